@@ -1,1 +1,13 @@
-//! norlog-sim
+#![doc = include_str!("../README.md")]
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+mod nor;
+mod rng;
+mod task;
+
+pub use nor::{
+    Calls, CostModel, Drift, EraseTear, Error, Flash, Geometry, Op, OpKind, ProgramTear, Refusal,
+    Rule, Stats, Tear, Violation, Weak, Wear,
+};
+pub use task::{block_on, poll_then_drop};
