@@ -1,0 +1,67 @@
+//! The instructions that identify a chip.
+
+use super::{Bus, DelayNs, W25};
+use crate::instruction::op;
+use crate::{Command, Data, Error, Feature, JedecId, Lines, ReadMode};
+
+impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
+    functions!(
+        /// Reads the JEDEC ID (9Fh).
+        pub async fn jedec_id(&mut self) -> Result<JedecId, Error<B::Error>> {
+            io!(self.ready())?;
+            let mut id = [0; 3];
+            io!(self.transfer(&Command::new(op::JEDEC_ID), Data::Read(&mut id)))?;
+            match id {
+                [0, 0, 0] | [0xFF, 0xFF, 0xFF] => Err(Error::NoChip),
+                _ => Ok(JedecId::new(id)),
+            }
+        }
+
+        /// Reads the one-byte device ID (ABh).
+        pub async fn device_id(&mut self) -> Result<u8, Error<B::Error>> {
+            io!(self.ready())?;
+            let mut id = [0];
+            let command = Command::at(op::RELEASE_POWER_DOWN, 0, 3);
+            io!(self.transfer(&command, Data::Read(&mut id)))?;
+            Ok(u8::from_be_bytes(id))
+        }
+
+        /// Reads the manufacturer and the device ID, in that order, on one, two or four lines (90h,
+        /// 92h or 94h).
+        pub async fn manufacturer_and_device_id(
+            &mut self,
+            lines: Lines,
+        ) -> Result<[u8; 2], Error<B::Error>> {
+            io!(self.ready())?;
+            // Each has the shape of a read instruction.
+            let (opcode, shape, address_len) = match (lines, self.state.modal_address_len()) {
+                (Lines::Single, _) => (op::MANUFACTURER_ID, ReadMode::Normal, 3),
+                (Lines::Dual, len) => (op::MANUFACTURER_ID_DUAL, ReadMode::DualIo, len),
+                (Lines::Quad, len) => (op::MANUFACTURER_ID_QUAD, ReadMode::QuadIo, len),
+            };
+            self.state.require_mode(shape, Self::BUS_LINES)?;
+            let command = Command {
+                opcode: Some(opcode),
+                address_len,
+                ..shape.command(self.state.part, 0)
+            };
+            let mut id = [0; 2];
+            io!(self.transfer(&command, Data::Read(&mut id)))?;
+            Ok(id)
+        }
+
+        /// Reads the chip's factory-set unique ID (4Bh).
+        pub async fn unique_id(&mut self) -> Result<u64, Error<B::Error>> {
+            self.state.require(Feature::UniqueId)?;
+            io!(self.ready())?;
+            // Controllers count few dummy clocks, so all but one dummy byte go as an address.
+            let command = Command {
+                dummy_clocks: 8,
+                ..Command::at(op::UNIQUE_ID, 0, self.state.modal_address_len())
+            };
+            let mut id = [0; 8];
+            io!(self.transfer(&command, Data::Read(&mut id)))?;
+            Ok(u64::from_be_bytes(id))
+        }
+    );
+}

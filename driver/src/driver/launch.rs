@@ -1,0 +1,144 @@
+//! Starting a program, erase or status write, and proving that the chip took it.
+//!
+//! A chip refuses silently. The proof that it did not is BUSY, read straight after the instruction,
+//! which costs nothing because the chip is working meanwhile. Without BUSY the chip has refused, or
+//! has finished before a slow host looked, or is an emulator; `confirm` then tells which.
+
+use core::ops::Range;
+
+use super::{Bus, DelayNs, W25};
+use crate::instruction::op;
+use crate::state::overlap;
+use crate::{Command, Data, Error, ReadMode, Status};
+
+/// tPUW, the longest that a chip ignores write enable after power-up, plus a quarter.
+const POWER_UP_US: u32 = 12_500;
+const POWER_UP_POLL_US: u32 = 100;
+
+/// Two µs of an operation pass in the status read that proves it started and the one that ends it.
+const POLL_OVERLAP_US: u32 = 2;
+
+/// Bytes read back at a time. They lie on the stack or in the future.
+const CHUNK: usize = 16;
+
+impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
+    functions!(
+        /// Makes the chip ready, and fails if any of `range` cannot be changed.
+        pub(super) async fn admit(&mut self, range: &Range<u32>) -> Result<(), Error<B::Error>> {
+            // Look again before refusing: volatile protection may have gone since it was read.
+            self.state.unsettled |= overlap(range, &self.state.protected);
+            io!(self.ready())?;
+            if overlap(range, &self.state.protected) {
+                return Err(Error::Protected);
+            }
+            self.state.require_not_erasing(range)
+        }
+
+        /// Enables writes and sends an instruction that takes up to `max_us`. Returns status
+        /// register 1 as it read straight afterwards. The chip is left unsettled.
+        pub(super) async fn launch(
+            &mut self,
+            command: &Command,
+            data: Data<'_>,
+            max_us: u32,
+        ) -> Result<Status, Error<B::Error>> {
+            self.state.unsettled = true;
+            self.state.busy_max = max_us;
+            if self.state.writable {
+                io!(self.send(op::WRITE_ENABLE))?;
+            } else {
+                io!(self.enable_writes(POWER_UP_US))?;
+            }
+            io!(self.transfer(command, data))?;
+            Ok(Status(io!(self.register(op::READ_STATUS_1))?.into()))
+        }
+
+        /// Waits for an operation that `launch` saw start.
+        pub(super) async fn finish(&mut self, typical_us: u32) -> Result<(), Error<B::Error>> {
+            io!(self.wait(typical_us.saturating_sub(POLL_OVERLAP_US)))?;
+            self.state.unsettled = false;
+            Ok(())
+        }
+
+        /// Sends write enable until the latch shows it, for up to `patience_us`.
+        pub(super) async fn enable_writes(
+            &mut self,
+            patience_us: u32,
+        ) -> Result<(), Error<B::Error>> {
+            let mut polls = patience_us / POWER_UP_POLL_US;
+            self.state.unsettled = true;
+            loop {
+                self.state.writable = false;
+                io!(self.send(op::WRITE_ENABLE))?;
+                if Status(io!(self.register(op::READ_STATUS_1))?.into()).any(Status::WEL) {
+                    self.state.writable = true;
+                    return Ok(());
+                }
+                polls = polls.checked_sub(1).ok_or(Error::WriteDisabled)?;
+                io!(self.delay.delay_us(POWER_UP_POLL_US));
+            }
+        }
+
+        /// Waits out the chip's power-up delay, for writes that do not go through `launch`.
+        pub(super) async fn enable_writes_patiently(&mut self) -> Result<(), Error<B::Error>> {
+            io!(self.enable_writes(POWER_UP_US))
+        }
+
+        /// Decides whether an operation that never showed BUSY ran. It programmed `data` at `range`,
+        /// or erased `range` if `data` is empty, and `after` is the status that `launch` returned.
+        ///
+        /// Reading back is not enough: cells that a power cut left weak may already read as wanted.
+        /// So every cause of a refusal is ruled out first.
+        pub(super) async fn confirm(
+            &mut self,
+            range: &Range<u32>,
+            data: &[u8],
+            after: Status,
+        ) -> Result<(), Error<B::Error>> {
+            io!(self.enable_writes(0))?;
+            io!(self.admit(range))?;
+            if self.state.status.any(Status::WPS) {
+                // No host is slow enough to miss a whole erase, bar a long stall.
+                if data.is_empty() || io!(self.may_be_locked(range.start))? {
+                    return Err(Error::Protected);
+                }
+            } else if self.state.part.may_hide_locks && after.any(Status::WEL) {
+                return Err(Error::Refused);
+            }
+            let mut wanted = data.iter();
+            let mut address = range.start;
+            while address < range.end {
+                let mut chunk = [0; CHUNK];
+                let len = (range.end - address).min(CHUNK as u32);
+                let chunk = chunk.get_mut(..len as usize).unwrap_or_default();
+                let command = ReadMode::Fast.command(self.state.part, address);
+                io!(self.transfer(&command, Data::Read(chunk)))?;
+                let done = chunk.iter().all(|&byte| match wanted.next() {
+                    Some(wanted) => byte & !wanted == 0,
+                    None => byte == 0xFF,
+                });
+                if !done {
+                    return Err(Error::Refused);
+                }
+                address += len;
+            }
+            Ok(())
+        }
+
+        /// Reads the individual lock at `address`. That instruction has no four-byte opcode, so a
+        /// lock that only a change of address mode would reach counts as set.
+        pub(super) async fn may_be_locked(
+            &mut self,
+            address: u32,
+        ) -> Result<bool, Error<B::Error>> {
+            let len = self.state.modal_address_len();
+            if len == 3 && address >= 1 << 24 {
+                return Ok(true);
+            }
+            let mut lock = [0];
+            let command = Command::at(op::READ_BLOCK_LOCK, address, len);
+            io!(self.transfer(&command, Data::Read(&mut lock)))?;
+            Ok(u8::from_be_bytes(lock) & 1 != 0)
+        }
+    );
+}
