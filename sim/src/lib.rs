@@ -4,10 +4,14 @@
 
 mod nor;
 mod rng;
+mod serprog;
+mod spi;
 mod task;
 
 pub use nor::{
     Calls, CostModel, Drift, EraseTear, Error, Flash, Geometry, Op, OpKind, ProgramTear, Refusal,
     Rule, Stats, Tear, Violation, Weak, Wear,
 };
+pub use serprog::serve_serprog;
+pub use spi::{Bus, Chip, Command, Delay, Incident, Lines, Part, Phase, Pin, Reason, Timing};
 pub use task::{block_on, poll_then_drop};

@@ -10,6 +10,7 @@ use super::fault::{Calls, Drift, Refusal, Tear};
 use super::geometry::Geometry;
 use super::medium::Medium;
 use super::weak::Moment;
+use crate::rng::Rng;
 
 /// Keeps a long run that breaks a rule on every call from filling the memory.
 pub(crate) const MAX_VIOLATIONS: usize = 1000;
@@ -122,12 +123,7 @@ impl Array {
         if let Some(refusal) = self.refusal(op) {
             return fate.result.and(refusal);
         }
-        if !self.rules.multiwrite && self.medium.is_second_program(address, data) {
-            self.flag(Rule::SecondProgram, op);
-        }
-        if self.rules.finished_erases && self.medium.any_half_erased(address, data.len()) {
-            self.flag(Rule::UnfinishedErase, op);
-        }
+        self.check_program(op, data);
         match fate.tear {
             None => self.medium.program(address, data),
             Some(tear) => self
@@ -151,6 +147,36 @@ impl Array {
             Some(tear) => self.medium.tear_erase(range, tear, self.next_reader()),
         }
         fate.result
+    }
+
+    /// Leaves behind what a chip was in the middle of when it lost power or was reset. That is no
+    /// call, so no planned fault counts it.
+    pub fn interrupt(&mut self, op: Op, data: &[u8], tear: Tear) {
+        self.count(op);
+        self.last_cut = Some(op);
+        if self.refusal(op).is_some() {
+            return;
+        }
+        let (range, boot) = (op.address..op.address + op.len as u32, self.next_reader());
+        if op.kind == OpKind::Program {
+            self.check_program(op, data);
+            self.medium.tear_program(op.address, data, tear, boot);
+        } else {
+            self.medium.tear_erase(range, tear, boot);
+        }
+    }
+
+    pub fn rng(&mut self) -> &mut Rng {
+        &mut self.medium.rng
+    }
+
+    fn check_program(&mut self, op: Op, data: &[u8]) {
+        if !self.rules.multiwrite && self.medium.is_second_program(op.address, data) {
+            self.flag(Rule::SecondProgram, op);
+        }
+        if self.rules.finished_erases && self.medium.any_half_erased(op.address, data.len()) {
+            self.flag(Rule::UnfinishedErase, op);
+        }
     }
 
     /// The first boot that can read what is being left now.
@@ -190,11 +216,16 @@ impl Array {
         if self.rules.partition.as_ref().is_some_and(excludes) {
             self.flag(Rule::OutsidePartition, op);
         }
+        self.count(op);
+        Ok(op)
+    }
+
+    #[inline]
+    fn count(&mut self, op: Op) {
         self.stats.charge(op, &self.cost);
         if let Some(trace) = &mut self.trace {
             trace.push(op);
         }
-        Ok(op)
     }
 
     #[cold]

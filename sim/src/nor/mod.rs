@@ -15,6 +15,7 @@ mod shape;
 mod storage;
 mod weak;
 
+pub(crate) use array::{Caller, MAX_VIOLATIONS};
 pub use cost::{CostModel, Op, OpKind, Stats};
 pub use error::{Error, Rule, Violation};
 pub use fault::{Calls, Drift, EraseTear, ProgramTear, Refusal, Tear, Weak, Wear};
