@@ -4,7 +4,7 @@
 //! the next call first waits for the chip and finds out its state.
 
 use embedded_hal_async::delay::DelayNs;
-use embedded_hal_async::spi::{Operation, SpiDevice};
+use embedded_hal_async::spi::SpiDevice;
 use embedded_storage_async::nor_flash;
 
 use crate::{Command, Data, Error, Lines};
@@ -60,11 +60,9 @@ impl<S: SpiDevice> Bus for S {
 
     async fn transfer(&mut self, command: &Command, data: Data<'_>) -> Result<(), S::Error> {
         let mut header = [0; Command::MAX_HEADER];
-        let header = Operation::Write(command.single_line_header(&mut header));
-        match data.into_operation() {
-            Some(data) => self.transaction(&mut [header, data]).await,
-            None => self.transaction(&mut [header]).await,
-        }
+        let (mut operations, count) = command.operations(&mut header, data);
+        self.transaction(operations.get_mut(..count).unwrap_or_default())
+            .await
     }
 
     async fn deselect(&mut self) -> Result<(), S::Error> {
@@ -81,5 +79,14 @@ impl<B: Bus, D, W, H> W25<B, D, W, H> {
         self.bus.transfer(command, data).await.map_err(Error::Bus)?;
         self.state.selected = false;
         Ok(())
+    }
+
+    /// Only the blocking driver gains from a second copy.
+    fn transfer_inline(
+        &mut self,
+        command: &Command,
+        data: Data<'_>,
+    ) -> impl Future<Output = Result<(), Error<B::Error>>> {
+        self.transfer(command, data)
     }
 }

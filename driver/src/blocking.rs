@@ -1,7 +1,7 @@
 //! The blocking driver: its bus trait, and `driver/` compiled with `async` taken out.
 
 use embedded_hal::delay::DelayNs;
-use embedded_hal::spi::{Operation, SpiDevice};
+use embedded_hal::spi::SpiDevice;
 use embedded_storage::nor_flash;
 
 use crate::{Command, Data, Error, Lines};
@@ -46,18 +46,27 @@ impl<S: SpiDevice> Bus for S {
     type Error = S::Error;
     const DATA_LINES: Lines = Lines::Single;
 
+    #[inline(always)]
     fn transfer(&mut self, command: &Command, data: Data<'_>) -> Result<(), S::Error> {
         let mut header = [0; Command::MAX_HEADER];
-        let header = Operation::Write(command.single_line_header(&mut header));
-        match data.into_operation() {
-            Some(data) => self.transaction(&mut [header, data]),
-            None => self.transaction(&mut [header]),
-        }
+        let (mut operations, count) = command.operations(&mut header, data);
+        self.transaction(operations.get_mut(..count).unwrap_or_default())
     }
 }
 
 impl<B: Bus, D, W, H> W25<B, D, W, H> {
+    #[inline(never)]
     fn transfer(&mut self, command: &Command, data: Data<'_>) -> Result<(), Error<B::Error>> {
+        self.transfer_inline(command, data)
+    }
+
+    /// For the deepest calls, where a constant command folds away and saves a stack frame.
+    #[inline(always)]
+    fn transfer_inline(
+        &mut self,
+        command: &Command,
+        data: Data<'_>,
+    ) -> Result<(), Error<B::Error>> {
         self.bus.transfer(command, data).map_err(Error::Bus)
     }
 }

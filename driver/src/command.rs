@@ -34,16 +34,6 @@ pub enum Data<'a> {
     Write(&'a [u8]),
 }
 
-impl<'a> Data<'a> {
-    pub(crate) fn into_operation(self) -> Option<Operation<'a, u8>> {
-        match self {
-            Data::None => None,
-            Data::Read(buffer) => Some(Operation::Read(buffer)),
-            Data::Write(bytes) => Some(Operation::Write(bytes)),
-        }
-    }
-}
-
 /// Everything that comes before an instruction's data: opcode, address, mode byte and dummy clocks,
 /// in that order. All of it is sent most significant bit first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -113,15 +103,29 @@ impl Command {
         self.data_lines
     }
 
-    /// The bytes to write on a plain SPI bus. Single-line instructions always have an opcode and
-    /// never a mode byte. The dummy byte is among them because emulators need it written, not read.
-    pub(crate) fn single_line_header<'a>(&self, out: &'a mut [u8; Self::MAX_HEADER]) -> &'a [u8] {
-        let opcode = self.opcode.unwrap_or_default();
-        let [a3, a2, a1, a0] = self.address.to_be_bytes();
-        *out = match self.address_len {
-            4 => [opcode, a3, a2, a1, a0, 0],
-            _ => [opcode, a2, a1, a0, 0, 0],
+    /// The operations that carry the instruction on a plain SPI bus, and how many of them to run.
+    #[inline(always)]
+    pub(crate) fn operations<'a>(
+        &self,
+        header: &'a mut [u8; Self::MAX_HEADER],
+        data: Data<'a>,
+    ) -> ([Operation<'a, u8>; 2], usize) {
+        let (data, count) = match data {
+            Data::None => (Operation::Write(&[]), 1),
+            Data::Read(buffer) => (Operation::Read(buffer), 2),
+            Data::Write(bytes) => (Operation::Write(bytes), 2),
         };
+        ([Operation::Write(self.header(header)), data], count)
+    }
+
+    /// Single-line instructions always have an opcode and never a mode byte. The dummy byte is part
+    /// of the header because emulators need it written, not read.
+    #[inline(always)]
+    fn header<'a>(&self, out: &'a mut [u8; Self::MAX_HEADER]) -> &'a [u8] {
+        let opcode = self.opcode.unwrap_or_default();
+        let address = self.address << if self.address_len == 4 { 0 } else { 8 };
+        let [a3, a2, a1, a0] = address.to_be_bytes();
+        *out = [opcode, a3, a2, a1, a0, 0];
         let len = 1 + usize::from(self.address_len) + usize::from(self.dummy_clocks / 8);
         out.get(..len).unwrap_or(out)
     }

@@ -166,9 +166,7 @@ impl Erase {
     /// multiples of the sector size.
     pub(crate) fn cheapest(part: &Part, from: u32, to: u32) -> Self {
         let fits = |size: u32| from.is_multiple_of(size) && to - from >= size;
-        let typical = |erase| part.erase_time(erase).typical;
-        let blocks = part.size() >> 16;
-        if to - from == part.size() && typical(Self::Chip) / blocks < typical(Self::Block64K) {
+        if to - from == part.size() && part.chip_erase_beats_blocks() {
             Self::Chip
         } else if fits(64 << 10) {
             Self::Block64K

@@ -291,6 +291,10 @@ impl Part {
         }
     }
 
+    pub(crate) const fn chip_erase_beats_blocks(&self) -> bool {
+        self.chip.0 as u32 * CHIP_ERASE_TICK_MS < self.block_64k_ms.0 as u32 * (self.size >> 16)
+    }
+
     pub(crate) const fn status_time(&self) -> Time {
         self.status_ms.time(1000)
     }

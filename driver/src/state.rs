@@ -62,6 +62,7 @@ impl State {
     /// Takes in the registers of a chip that is not busy.
     pub fn observe(&mut self, status: Status) {
         self.status = status;
+        self.unsettled = false;
         self.protected = if status.any(Status::WPS) {
             0..0
         } else {

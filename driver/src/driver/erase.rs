@@ -84,7 +84,7 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
             if !self.state.is_suspended() {
                 return Ok(());
             }
-            io!(self.refresh())?;
+            io!(self.idle_status())?;
             if !self.state.is_suspended() {
                 return Err(Error::Refused);
             }
@@ -117,7 +117,8 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
             let max_us = self.state.part.erase_time(erase).max;
             let after = io!(self.launch(&command, Data::None, max_us))?;
             if !after.any(Status::BUSY) {
-                io!(self.confirm(&range, &[], after))?;
+                io!(self.rule_out_refusal(&range, after))?;
+                io!(self.read_back(&range, &[]))?;
             }
             Ok(after.any(Status::BUSY))
         }

@@ -2,14 +2,15 @@
 //!
 //! A chip refuses silently. The proof that it did not is BUSY, read straight after the instruction,
 //! which costs nothing because the chip is working meanwhile. Without BUSY the chip has refused, or
-//! has finished before a slow host looked, or is an emulator; `confirm` then tells which.
+//! has finished before a slow host looked, or is an emulator. `rule_out_refusal` and `read_back`
+//! then tell which.
 
 use core::ops::Range;
 
 use super::{Bus, DelayNs, W25};
 use crate::instruction::op;
 use crate::state::overlap;
-use crate::{Command, Data, Error, ReadMode, Status};
+use crate::{Command, Data, Error, PAGE_SIZE, ReadMode, Status};
 
 /// tPUW, the longest that a chip ignores write enable after power-up, plus a quarter.
 const POWER_UP_US: u32 = 12_500;
@@ -84,27 +85,38 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
             io!(self.enable_writes(POWER_UP_US))
         }
 
-        /// Decides whether an operation that never showed BUSY ran. It programmed `data` at `range`,
-        /// or erased `range` if `data` is empty, and `after` is the status that `launch` returned.
+        /// Looks for any reason why the chip would have refused a program or erase of `range` that
+        /// never showed BUSY. `after` is the status that `launch` returned.
         ///
         /// Reading back is not enough: cells that a power cut left weak may already read as wanted.
-        /// So every cause of a refusal is ruled out first.
-        pub(super) async fn confirm(
+        pub(super) async fn rule_out_refusal(
             &mut self,
             range: &Range<u32>,
-            data: &[u8],
             after: Status,
         ) -> Result<(), Error<B::Error>> {
             io!(self.enable_writes(0))?;
-            io!(self.admit(range))?;
+            io!(self.settle())?;
+            if overlap(range, &self.state.protected) {
+                return Err(Error::Protected);
+            }
             if self.state.status.any(Status::WPS) {
-                // No host is slow enough to miss a whole erase, bar a long stall.
-                if data.is_empty() || io!(self.may_be_locked(range.start))? {
+                // An erase may span many locks, and only a long stall would miss its BUSY.
+                if range.len() > PAGE_SIZE || io!(self.may_be_locked(range.start))? {
                     return Err(Error::Protected);
                 }
             } else if self.state.part.may_hide_locks && after.any(Status::WEL) {
                 return Err(Error::Refused);
             }
+            Ok(())
+        }
+
+        /// Fails unless `range` reads as programmed with `data`, or as erased if `data` is empty.
+        #[inline(never)]
+        pub(super) async fn read_back(
+            &mut self,
+            range: &Range<u32>,
+            data: &[u8],
+        ) -> Result<(), Error<B::Error>> {
             let mut wanted = data.iter();
             let mut address = range.start;
             while address < range.end {

@@ -29,14 +29,13 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
             io!(self.wake())?;
             if self.state.unsettled {
                 io!(self.wait(0))?;
-                io!(self.send(op::WRITE_DISABLE))?;
-                io!(self.refresh())?;
-                self.state.unsettled = false;
+                io!(self.settle())?;
             }
             Ok(())
         }
 
         /// Makes the chip listen to opcodes. It may still be busy.
+        #[inline(never)]
         pub(super) async fn wake(&mut self) -> Result<(), Error<B::Error>> {
             if self.state.asleep {
                 io!(self.delay.delay_us(POWER_STEP_US));
@@ -49,7 +48,7 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
                     Some([]) | None => Data::None,
                     Some(ones) => Data::Write(ones),
                 };
-                io!(self.transfer(&Command::new(op::MODE_RESET), data))?;
+                io!(self.transfer_inline(&Command::new(op::MODE_RESET), data))?;
             }
             self.state.mode_reset = 0;
             if self.state.asleep {
@@ -88,8 +87,9 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
             }
         }
 
-        /// Reads the registers of an idle chip into the remembered state.
-        pub(super) async fn refresh(&mut self) -> Result<(), Error<B::Error>> {
+        /// Disables writes on an idle chip, and reads its registers into the remembered state.
+        pub(super) async fn settle(&mut self) -> Result<(), Error<B::Error>> {
+            io!(self.send(op::WRITE_DISABLE))?;
             let status = io!(self.registers())?;
             self.state.observe(status);
             Ok(())
@@ -111,15 +111,17 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
         }
 
         /// Sends an opcode and reads one byte.
+        #[inline(never)]
         pub(super) async fn register(&mut self, opcode: u8) -> Result<u8, Error<B::Error>> {
             let mut byte = [0];
-            io!(self.transfer(&Command::new(opcode), Data::Read(&mut byte)))?;
+            io!(self.transfer_inline(&Command::new(opcode), Data::Read(&mut byte)))?;
             Ok(u8::from_be_bytes(byte))
         }
 
         /// Sends an opcode alone.
+        #[inline(never)]
         pub(super) async fn send(&mut self, opcode: u8) -> Result<(), Error<B::Error>> {
-            io!(self.transfer(&Command::new(opcode), Data::None))
+            io!(self.transfer_inline(&Command::new(opcode), Data::None))
         }
     );
 }

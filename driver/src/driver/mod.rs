@@ -1,7 +1,7 @@
 //! The driver's I/O, written once and compiled twice.
 //!
-//! The parent module supplies `Bus`, `DelayNs`, the `nor_flash` traits, `W25::transfer` and two
-//! macros: `functions!`, which keeps or drops `async`, and `io!`, which stands for `.await`.
+//! The parent module supplies `Bus`, `DelayNs`, the `nor_flash` traits, the `transfer` methods and
+//! two macros: `functions!`, which keeps or drops `async`, and `io!`, which stands for `.await`.
 //!
 //! Imports point one way: `link` (reaching an idle chip), `launch` (starting an operation and
 //! proving that it ran), and the public calls on top.

@@ -78,7 +78,12 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
                 // byte instead, and want 31h.
                 io!(self.write_register(op::WRITE_STATUS, &[first, second], persistence))?;
                 let wrong = Status((self.state.status.0 ^ new) & mask);
-                if wrong.any(Status::REGISTER_2) && !wrong.any(Status::REGISTER_1) {
+                // Volatile bits that are already as wanted would hide that the byte was ignored.
+                let hidden = persistence == Persistence::NonVolatile
+                    && self.state.part.has(Feature::VolatileStatus)
+                    && mask & Status::SRP0 == 0
+                    && mask & !(old.0 ^ new) & Status::REGISTER_2 != 0;
+                if (hidden || wrong.any(Status::REGISTER_2)) && !wrong.any(Status::REGISTER_1) {
                     io!(self.write_register(op::WRITE_STATUS_2, &[second], persistence))?;
                 }
             } else if mask & Status::REGISTER_1 != 0 {

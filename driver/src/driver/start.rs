@@ -122,7 +122,7 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
 
         /// Finishes a suspended erase, and restores the addressing that the chip powers up with.
         async fn undo_leftovers(&mut self) -> Result<(), Error<B::Error>> {
-            io!(self.refresh())?;
+            io!(self.idle_status())?;
             if self.state.is_suspended() {
                 io!(self.send_resume())?;
                 io!(self.ready())?;

@@ -36,7 +36,8 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
                 if after.any(Status::BUSY) {
                     io!(self.finish(time.typical))?;
                 } else {
-                    io!(self.confirm(&range, page, after))?;
+                    io!(self.rule_out_refusal(&range, after))?;
+                    io!(self.read_back(&range, page))?;
                 }
                 address = range.end;
             }

@@ -1,0 +1,16 @@
+//! The driver against the simulated chip, whose facts were taken from the datasheets separately.
+
+mod bench;
+mod bus;
+mod dropped;
+mod emulator;
+mod erase;
+mod field_faults;
+mod identify;
+mod protection;
+mod random;
+mod read;
+mod script;
+mod status;
+mod timing;
+mod write;
