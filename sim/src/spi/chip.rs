@@ -13,6 +13,9 @@ use super::status::Status;
 use super::wire::Wire;
 use crate::{Flash, Geometry, Tear};
 
+/// About 290 years. A hung job ends later than this, even after a suspend.
+const END_OF_TIME: u64 = u64::MAX / 2;
+
 #[derive(Clone)]
 pub(super) struct Inner {
     pub state: State,
@@ -108,7 +111,7 @@ impl Chip {
     /// Lets simulated time pass.
     pub fn advance(&self, time: Duration) {
         let time = u64::try_from(time.as_nanos()).unwrap_or(u64::MAX);
-        self.with(|state| state.advance_to(state.now.saturating_add(time)));
+        self.with(|state| state.advance_to(state.now.saturating_add(time).min(END_OF_TIME)));
     }
 
     /// Lets time pass until the chip has nothing left to wait for. A hung chip stays busy, and a
@@ -116,8 +119,7 @@ impl Chip {
     pub fn settle(&self) {
         self.with(|state| {
             let end = state.volatile.running.as_ref().map(|(_, end)| *end);
-            // The end of a hung job is near the top of the range, even after a suspend.
-            let end = end.filter(|&end| end < u64::MAX / 2).unwrap_or(0);
+            let end = end.filter(|&end| end < END_OF_TIME).unwrap_or(0);
             state.advance_to(
                 end.max(state.volatile.deaf_until)
                     .max(state.no_writes_until),
@@ -138,7 +140,7 @@ impl Chip {
 
     /// The host restarts, which takes 30 us, while the chip keeps its power and all its state.
     ///
-    /// Until the host has found the chip awake and idle, its 05h and 9Fh are not violations.
+    /// Until the host has found the chip awake and idle, its 04h, 05h and 9Fh are not violations.
     pub fn reset_mcu(&self) {
         self.with(|state| {
             state.host_is_lost = true;

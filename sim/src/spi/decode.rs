@@ -91,7 +91,7 @@ impl State {
     /// A host cannot know what state it finds the chip in without asking.
     fn is_fair_probe(&self, opcode: u8, reason: Reason) -> bool {
         matches!(reason, Reason::Busy | Reason::PoweredDown)
-            && (opcode == 0xAB || (self.host_is_lost && matches!(opcode, 0x05 | 0x9F)))
+            && (opcode == 0xAB || (self.host_is_lost && matches!(opcode, 0x04 | 0x05 | 0x9F)))
     }
 
     fn obey(&mut self, opcode: u8, wire: &mut Wire) -> Result<(), Reason> {

@@ -62,6 +62,7 @@ fn a_host_that_was_reset_may_probe_blindly() {
     begin(&chip, &at(0x20, 0, &[]));
     chip.reset_mcu();
     send(&chip, &[0xFF, 0xFF]);
+    send(&chip, &[0x04]);
     send(&chip, &[0xAB]);
     assert_eq!(ask(&chip, &[0x05], 1), [BUSY | WEL]);
     assert_eq!(ask(&chip, &[0x9F], 3), [0xFF; 3]);

@@ -179,6 +179,6 @@ fn a_hung_chip_stays_busy() {
     let chip = Chip::new(Part::W25X16);
     chip.set_timing(Timing::Hung);
     complete(&chip, &at(0x20, 0, &[]));
-    chip.advance(Duration::from_secs(100_000));
+    chip.advance(Duration::MAX);
     assert_eq!(ask(&chip, &[0x05], 1), [BUSY | WEL]);
 }
