@@ -1,0 +1,44 @@
+# shellcheck shell=bash
+# What the scripts share: messages, and installing Debian packages. Sourcing it sets `root` to the
+# checkout and `build` to its build folder.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+# shellcheck disable=SC2034 # used by the scripts that source this one
+build=$(realpath -m "${CARGO_TARGET_DIR:-$root/target}")
+
+die() {
+    echo "error: $*" >&2
+    exit 1
+}
+
+as_root() {
+    if ((EUID == 0)); then "$@"; else sudo "$@"; fi
+}
+
+# Refreshes the package lists, once for this script and all that it starts.
+apt_update() {
+    [[ -z ${NORLOG_APT_UPDATED:-} ]] || return 0
+    as_root apt-get -qq update >&2
+    export NORLOG_APT_UPDATED=1
+}
+
+# apt_install PACKAGE...: installs those that are missing.
+apt_install() {
+    local package missing=()
+    for package; do
+        # shellcheck disable=SC2016 # dpkg-query's own syntax
+        [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] ||
+            missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    command -v apt-get >/dev/null || die "please install ${missing[*]}"
+    echo "installing ${missing[*]}" >&2
+    apt_update
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300 \
+        install -y --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+# need COMMAND [PACKAGE]: installs the package unless the command is on the PATH.
+need() {
+    command -v "$1" >/dev/null || apt_install "${2:-$1}"
+}
