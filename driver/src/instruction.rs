@@ -99,8 +99,9 @@ impl ReadMode {
         }
     }
 
-    pub(crate) const fn alignment(self) -> u32 {
+    pub(crate) const fn alignment(self, part: &Part) -> u32 {
         match self {
+            Self::QuadOutput | Self::QuadIo if !part.has(Feature::UnalignedQuadReads) => 4,
             Self::WordQuadIo => 2,
             Self::OctalWordQuadIo => 16,
             _ => 1,

@@ -45,6 +45,8 @@ pub enum Feature {
     DualIo,
     /// The QE bit, and the quad reads, program and ID: 6Bh, EBh, 32h and 94h.
     Quad,
+    /// Quad reads from any address. Without this they start at multiples of 4.
+    UnalignedQuadReads,
     /// The word and octal word quad reads, E7h and E3h.
     WordReads,
     /// Continuous read mode, in which a dual or quad I/O read leaves out its opcode.
@@ -124,8 +126,9 @@ pub struct Part {
     id: JedecId,
     features: u16,
     pub(crate) protection: ProtectionBits,
-    /// The ID is shared with chips that have block locks, which this part's registers do not show.
-    pub(crate) may_hide_locks: bool,
+    /// Other chips with this ID refuse writes for reasons that this part's registers do not show.
+    /// A write enable latch that stays set is then taken as a refusal, and not as an emulator's way.
+    pub(crate) may_hide_refusals: bool,
     first_byte_us: u8,
     next_byte_half_us: u8,
     page_us: Ticks,
@@ -153,7 +156,7 @@ impl Part {
             id,
             features: 0,
             protection: ProtectionBits::Bp3,
-            may_hide_locks: false,
+            may_hide_refusals: false,
             first_byte_us: 20,
             next_byte_half_us: 5,
             page_us: Ticks(400, 3000),
@@ -257,6 +260,11 @@ impl Part {
     /// Whether the part has a feature.
     pub const fn has(&self, feature: Feature) -> bool {
         self.features & feature.bit() != 0
+    }
+
+    pub(crate) const fn hiding_refusals(mut self) -> Self {
+        self.may_hide_refusals = true;
+        self
     }
 
     /// The -IM and -JM grades of the JV parts give memory type 70h where the others give 40h.

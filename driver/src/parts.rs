@@ -72,10 +72,11 @@ impl Part {
         .variant("W25X64", w25x(0x17), 8 * MIB)
         .with_erase_time(Chip, 40_000, 100_000);
 
-    /// 2 MiB. Later W25Q16 revisions have its ID, so name it to get word reads, continuous read
-    /// mode and the OTP lock.
+    /// 2 MiB. Later W25Q16 revisions have its ID, so name it to get word and unaligned quad
+    /// reads, continuous read mode and the OTP lock.
     pub const W25Q16BV: Self = ANY_W25Q
         .variant("W25Q16BV", w25q(0x15), 2 * MIB)
+        .with(UnalignedQuadReads)
         .with(WordReads)
         .with(ContinuousRead)
         .with(OtpLock)
@@ -107,6 +108,8 @@ impl Part {
     pub const W25Q256JV: Self = Self::W25Q32JV
         .variant("W25Q256JV", w25q(0x19), 32 * MIB)
         .without(Erase32K)
+        // The W25Q256FV has this ID, and ignores the four-byte program and erase opcodes.
+        .hiding_refusals()
         .with_protection(ProtectionBits::Bp4)
         .with_erase_time(Chip, 80_000, 400_000);
 
@@ -132,13 +135,11 @@ const ANY_W25Q: Part = Part::new("", w25q(0), 0)
     .with_erase_time(Block32K, 120, 1600)
     .with_erase_time(Block64K, 150, 2000);
 
-const ANY_W25Q16: Part = {
-    let mut part = ANY_W25Q
-        .variant("W25Q16", w25q(0x15), 2 * MIB)
-        .with_erase_time(Chip, 3000, 25_000);
-    part.may_hide_locks = true;
-    part
-};
+/// Later revisions have block locks, in a third status register that the W25Q16BV lacks.
+const ANY_W25Q16: Part = ANY_W25Q
+    .variant("W25Q16", w25q(0x15), 2 * MIB)
+    .hiding_refusals()
+    .with_erase_time(Chip, 3000, 25_000);
 
 const ANY_W25X32: Part = Part::W25X32
     .with_byte_time(20, 2500)

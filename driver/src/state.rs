@@ -140,12 +140,12 @@ impl State {
     }
 
     /// The fastest read from `address`. In continuous read mode a change of instruction costs more
-    /// than a word read saves, so the choice then holds for every address.
+    /// than a word read saves, so those are then left out.
     pub fn fastest_read(&self, address: u32, bus: (Lines, Lines)) -> ReadMode {
-        let address = address | u32::from(self.keep_continuous);
         ReadMode::WIDE_FASTEST_FIRST
             .into_iter()
-            .filter(|mode| address.is_multiple_of(mode.alignment()))
+            .filter(|mode| !self.keep_continuous || mode.feature() != Some(Feature::WordReads))
+            .filter(|mode| address.is_multiple_of(mode.alignment(self.part)))
             .find(|&mode| self.require_mode::<()>(mode, bus).is_ok())
             .unwrap_or(ReadMode::Fast)
     }

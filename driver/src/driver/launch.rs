@@ -104,7 +104,7 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
                 if range.len() > PAGE_SIZE || io!(self.may_be_locked(range.start))? {
                     return Err(Error::Protected);
                 }
-            } else if self.state.part.may_hide_locks && after.any(Status::WEL) {
+            } else if self.state.part.may_hide_refusals && after.any(Status::WEL) {
                 return Err(Error::Refused);
             }
             Ok(())

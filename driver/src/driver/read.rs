@@ -1,11 +1,22 @@
-//! Reads. One from an idle chip is a single transfer.
+//! Reads. One from an idle chip needs no status read.
 
 use super::{Bus, DelayNs, W25};
 use crate::instruction::MODE_CONTINUE;
 use crate::{Data, Error, Feature, Lines, ReadMode};
 
+/// From this length on, four lines instead of two save more than a second transfer costs.
+const WORTH_SPLITTING: usize = 64;
+
 impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
     pub(super) const BUS_LINES: (Lines, Lines) = (B::ADDRESS_LINES, B::DATA_LINES);
+
+    /// The bytes to read apart so that the rest of a long read is aligned enough to go on four lines.
+    fn unaligned_head(&self, address: u32, len: usize) -> Option<u32> {
+        self.state.range::<()>(address, len).ok()?;
+        let head = address.wrapping_neg() % 4;
+        let lines = |address| self.state.fastest_read(address, Self::BUS_LINES).lines().1;
+        (len >= WORTH_SPLITTING && lines(address + head) > lines(address)).then_some(head)
+    }
 
     functions!(
         /// Fills `buffer` from `address` on, with the fastest read that the part, the bus and the
@@ -15,6 +26,13 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
             address: u32,
             buffer: &mut [u8],
         ) -> Result<(), Error<B::Error>> {
+            if B::DATA_LINES == Lines::Quad
+                && let Some(len) = self.unaligned_head(address, buffer.len())
+                && let Some((head, rest)) = buffer.split_at_mut_checked(len as usize)
+            {
+                io!(self.read_as(None, address, head))?;
+                return io!(self.read_as(None, address + len, rest));
+            }
             io!(self.read_as(None, address, buffer))
         }
 
@@ -29,7 +47,7 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
                 io!(self.ready())?;
             }
             self.state.require_mode(mode, Self::BUS_LINES)?;
-            if !address.is_multiple_of(mode.alignment()) {
+            if !address.is_multiple_of(mode.alignment(self.state.part)) {
                 return Err(Error::NotAligned);
             }
             io!(self.read_as(Some(mode), address, buffer))

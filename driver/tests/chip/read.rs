@@ -118,6 +118,35 @@ fn the_fastest_read_that_part_and_bus_share_is_used() {
 }
 
 #[test]
+fn a_quad_read_of_a_jv_part_starts_at_a_multiple_of_four() {
+    let chip = filled(Sim::W25Q64JV, true);
+    let mut flash = chip.wide::<4, 4>();
+    assert_eq!(
+        flash.read_with(ReadMode::QuadIo, 2, &mut [0]),
+        Err(Error::NotAligned)
+    );
+    for (address, len, expected) in [
+        (5, 63, vec![(0xBB, Some(5))]),
+        (5, 64, vec![(0xBB, Some(5)), (0xEB, Some(8))]),
+        (8, 64, vec![(0xEB, Some(8))]),
+    ] {
+        let mut buffer = vec![0; len];
+        chip.take_trace();
+        flash.read(address as u32, &mut buffer).unwrap();
+        let sent: Vec<_> = chip
+            .take_trace()
+            .iter()
+            .map(|c| (c.opcode, c.address))
+            .collect();
+        assert_eq!(
+            (sent, &buffer[..]),
+            (expected, &pattern(600)[address..][..len])
+        );
+    }
+    assert_eq!(flash.read(u32::MAX, &mut [0; 64]), Err(Error::OutOfBounds));
+}
+
+#[test]
 fn continuous_read_mode_saves_the_opcode_and_ends_for_other_calls() {
     for (sim, quad) in [
         (Sim::W25X05CL, false),
