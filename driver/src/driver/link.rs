@@ -35,11 +35,21 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
         }
 
         /// Makes the chip listen to opcodes. It may still be busy.
-        #[inline(never)]
         pub(super) async fn wake(&mut self) -> Result<(), Error<B::Error>> {
             if self.state.asleep {
                 io!(self.delay.delay_us(POWER_STEP_US));
             }
+            io!(self.end_continuous_read())?;
+            if self.state.asleep {
+                io!(self.send(op::RELEASE_POWER_DOWN))?;
+                io!(self.delay.delay_us(POWER_STEP_US));
+                self.state.asleep = false;
+            }
+            Ok(())
+        }
+
+        #[inline(never)]
+        async fn end_continuous_read(&mut self) -> Result<(), Error<B::Error>> {
             self.state.continuous = None;
             // Shortest first: a longer reset would drive IO0 against a chip in quad mode.
             let ones = [op::MODE_RESET; 2];
@@ -51,11 +61,6 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
                 io!(self.transfer_inline(&Command::new(op::MODE_RESET), data))?;
             }
             self.state.mode_reset = 0;
-            if self.state.asleep {
-                io!(self.send(op::RELEASE_POWER_DOWN))?;
-                io!(self.delay.delay_us(POWER_STEP_US));
-                self.state.asleep = false;
-            }
             Ok(())
         }
 
