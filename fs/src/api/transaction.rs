@@ -1,0 +1,195 @@
+//! A list of operations to commit as one.
+
+use super::file::Found;
+use super::log::Log;
+use super::path::leaf;
+use crate::format::key::Id;
+use core::fmt;
+
+/// Operations that [`Volume::commit`](crate::Volume::commit) carries out wholly or not at all.
+///
+/// It borrows its data and touches no flash, so dropping it discards it. Later operations see the
+/// effect of earlier ones, and the last write to a key wins. It holds up to `N` operations, and must fit
+/// one sector: 32 operations with 2 KiB of keys and values always do.
+///
+/// `FILES` says whether it can hold file operations. Firmware that sets it to `false` links no file code.
+#[derive(Clone)]
+pub struct Transaction<'a, const N: usize = 32, const FILES: bool = true> {
+    pub(crate) steps: heapless::Vec<Step<'a>, N>,
+    pub(crate) overflowed: bool,
+}
+
+/// One operation. The steps after it read its outcome in place of the index.
+#[derive(Clone, Copy)]
+pub(crate) enum Step<'a> {
+    Put {
+        key: &'a [u8],
+        version: u16,
+        value: &'a [u8],
+    },
+    Delete {
+        key: &'a [u8],
+    },
+    Append {
+        log: Log,
+        time: Option<u64>,
+        data: &'a [u8],
+    },
+    Name(NameStep<'a>),
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum NameOp<'a> {
+    Write(&'a [u8]),
+    CreateDir,
+    Remove,
+    RenameFrom(&'a str),
+}
+
+impl NameOp<'_> {
+    /// The file content that it stores.
+    pub(crate) fn data(&self) -> &[u8] {
+        if let Self::Write(data) = self {
+            data
+        } else {
+            &[]
+        }
+    }
+}
+
+/// An operation on the directory tree, and its outcome once it has been staged.
+#[derive(Clone, Copy)]
+pub(crate) struct NameStep<'a> {
+    pub op: NameOp<'a>,
+    pub path: &'a str,
+    /// The directories that `path` and a rename's source lie in.
+    pub parent: Id,
+    pub source_parent: Id,
+    /// The first of two ids set aside for what the step creates.
+    pub id: Id,
+    /// What is at `path` afterwards.
+    pub outcome: Option<Found>,
+}
+
+impl<'a> NameStep<'a> {
+    pub(crate) const fn new(op: NameOp<'a>, path: &'a str) -> Self {
+        Self {
+            op,
+            path,
+            parent: Id::ROOT,
+            source_parent: Id::ROOT,
+            id: Id::NONE,
+            outcome: None,
+        }
+    }
+
+    /// What this step left under a name, if it touched it.
+    pub(crate) fn left_at(&self, parent: Id, name: &[u8]) -> Option<Option<Found>> {
+        if self.parent == parent && leaf(self.path) == name {
+            return Some(self.outcome);
+        }
+        let moved = matches!(self.op, NameOp::RenameFrom(from) if leaf(from) == name);
+        (moved && self.source_parent == parent).then_some(None)
+    }
+}
+
+impl Step<'_> {
+    pub(crate) fn as_name(&self) -> Option<&NameStep<'_>> {
+        match self {
+            Self::Name(step) => Some(step),
+            _ => None,
+        }
+    }
+}
+
+impl Transaction<'_> {
+    /// An empty transaction for up to 32 operations of any kind.
+    pub const fn new() -> Self {
+        Self::with_capacity()
+    }
+}
+
+impl<const N: usize, const FILES: bool> Default for Transaction<'_, N, FILES> {
+    fn default() -> Self {
+        Self::with_capacity()
+    }
+}
+
+impl<'a, const N: usize, const FILES: bool> Transaction<'a, N, FILES> {
+    /// An empty transaction for up to `N` operations. One more makes the commit fail as
+    /// [`TooLarge`](crate::Error::TooLarge).
+    pub const fn with_capacity() -> Self {
+        Self {
+            steps: heapless::Vec::new(),
+            overflowed: false,
+        }
+    }
+
+    fn push(&mut self, step: Step<'a>) -> &mut Self {
+        self.overflowed |= self.steps.push(step).is_err();
+        self
+    }
+
+    /// Stores a value.
+    pub fn put(&mut self, key: &'a [u8], value: &'a [u8]) -> &mut Self {
+        self.put_versioned(key, 0, value)
+    }
+
+    /// Stores a value with a schema version. With bytes from `postcard::to_slice`, this stores what
+    /// [`put_typed`](crate::Volume::put_typed) does.
+    pub fn put_versioned(&mut self, key: &'a [u8], version: u16, value: &'a [u8]) -> &mut Self {
+        self.push(Step::Put {
+            key,
+            version,
+            value,
+        })
+    }
+
+    /// Deletes a key, if it is there.
+    pub fn delete(&mut self, key: &'a [u8]) -> &mut Self {
+        self.push(Step::Delete { key })
+    }
+
+    /// Appends a record to a log.
+    pub fn append(&mut self, log: Log, data: &'a [u8]) -> &mut Self {
+        self.push(Step::Append {
+            log,
+            time: None,
+            data,
+        })
+    }
+
+    /// Appends a record with a timestamp.
+    pub fn append_at(&mut self, log: Log, time: u64, data: &'a [u8]) -> &mut Self {
+        self.push(Step::Append {
+            log,
+            time: Some(time),
+            data,
+        })
+    }
+}
+
+impl<'a, const N: usize> Transaction<'a, N, true> {
+    /// Creates or replaces a small file. Write a large one first, and rename it here.
+    pub fn write_file(&mut self, path: &'a str, data: &'a [u8]) -> &mut Self {
+        self.push(Step::Name(NameStep::new(NameOp::Write(data), path)))
+    }
+
+    /// Renames a file or directory, replacing the target.
+    pub fn rename(&mut self, from: &'a str, to: &'a str) -> &mut Self {
+        self.push(Step::Name(NameStep::new(NameOp::RenameFrom(from), to)))
+    }
+
+    /// Removes a file or an empty directory.
+    pub fn remove(&mut self, path: &'a str) -> &mut Self {
+        self.push(Step::Name(NameStep::new(NameOp::Remove, path)))
+    }
+}
+
+impl<const N: usize, const FILES: bool> fmt::Debug for Transaction<'_, N, FILES> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Transaction")
+            .field("operations", &self.steps.len())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,237 @@
+//! The one error type, and what each variant asks of the caller.
+
+use core::fmt;
+
+/// Why a call failed. `E` is the flash's own error.
+///
+/// A failed write has happened wholly or not at all. Only after [`Flash`](Self::Flash),
+/// [`WriteProtected`](Self::WriteProtected) and [`WornOut`](Self::WornOut) can it be "wholly".
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Error<E> {
+    /// The flash reported an error. The next call recovers as if power had been cut.
+    Flash(E),
+    /// The volume has not been mounted or formatted yet.
+    NotMounted,
+    /// The range is blank or holds something other than a norlog volume.
+    NotFormatted,
+    /// The range holds a volume whose journal is damaged beyond repair.
+    Damaged,
+    /// The volume needs a newer version of norlog. It was left untouched.
+    NewerFormat,
+    /// The volume was formatted with another range, sector size or write size.
+    OtherGeometry,
+    /// The range does not start and end on sector boundaries.
+    Misaligned,
+    /// The range is not inside the flash.
+    OutOfRange,
+    /// The range is too small for a volume.
+    TooFewSectors {
+        /// The fewest sectors that will do.
+        min: usize,
+    },
+    /// The read, write or sector size is not supported, or the range exceeds 32 MiB.
+    UnsupportedGeometry,
+    /// The volume's `RAM` parameter is too small for this many sectors.
+    RamTooSmall {
+        /// The smallest `RAM` that will do.
+        needed: usize,
+    },
+    /// The volume is mounted read-only.
+    ReadOnly,
+    /// The flash ignored a program or an erase.
+    WriteProtected,
+    /// The data asked for is damaged. It can still be overwritten or deleted.
+    Corrupt,
+    /// There is no room now. Deleting something will make some.
+    Full,
+    /// The log has reached its size limit and refuses when full. Trim it.
+    LogFull,
+    /// The value, record, file or transaction can never fit.
+    TooLarge {
+        /// The limit that was passed, in bytes, or in operations for a transaction's capacity.
+        max: usize,
+    },
+    /// Worn-out sectors have used up the reserve. Everything is still readable.
+    WornOut,
+    /// The key is longer than [`MAX_KEY_LEN`](crate::MAX_KEY_LEN).
+    KeyTooLong,
+    /// A file or log name is longer than [`MAX_NAME_LEN`](crate::MAX_NAME_LEN).
+    NameTooLong,
+    /// The name is empty, `.` or `..`, or contains NUL; or the call cannot apply to the root.
+    InvalidName,
+    /// A seek before the start of a file, a log limit below the minimum, or options that allow
+    /// neither reading nor writing.
+    InvalidArgument,
+    /// The buffer cannot hold the data.
+    BufferTooSmall {
+        /// The length that will do.
+        needed: usize,
+    },
+    /// The value was stored with another schema version.
+    OtherSchema {
+        /// The version that it was stored with; 0 for none.
+        stored: u16,
+    },
+    /// The value could not be serialised, usually because the scratch buffer is too small.
+    Encode,
+    /// The stored bytes are not exactly one value of the type asked for.
+    Decode,
+    /// There is no such file, directory or log.
+    NotFound,
+    /// The name is already taken.
+    Exists,
+    /// A file stands where a directory is needed.
+    NotADirectory,
+    /// A directory stands where a file is needed.
+    IsADirectory,
+    /// The directory still has entries.
+    NotEmpty,
+    /// A directory cannot be moved into itself.
+    IntoItself,
+    /// The handle no longer refers to its file. What it had not synced is gone; open the file again.
+    Stale,
+    /// The file was not opened for this kind of access.
+    WrongMode,
+}
+
+/// An error inside the store. The flash's own error waits in the device until the call returns, which
+/// keeps it out of every `Result` on the way.
+pub(crate) type Fault = Error<()>;
+pub(crate) type Res<T = ()> = Result<T, Fault>;
+
+/// Lists the variants without data once, for both `with_flash` and `Display`.
+macro_rules! plain_variants {
+    ($($variant:ident => $text:literal,)*) => {
+        impl Fault {
+            pub(crate) fn with_flash<E>(self, flash: Option<E>) -> Error<E> {
+                match self {
+                    Self::Flash(()) => flash.map_or(Error::Corrupt, Error::Flash),
+                    Self::TooFewSectors { min } => Error::TooFewSectors { min },
+                    Self::RamTooSmall { needed } => Error::RamTooSmall { needed },
+                    Self::TooLarge { max } => Error::TooLarge { max },
+                    Self::BufferTooSmall { needed } => Error::BufferTooSmall { needed },
+                    Self::OtherSchema { stored } => Error::OtherSchema { stored },
+                    $(Self::$variant => Error::$variant,)*
+                }
+            }
+        }
+
+        impl<E: fmt::Debug> fmt::Display for Error<E> {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                match self {
+                    Self::Flash(error) => write!(f, "flash error: {error:?}"),
+                    Self::TooFewSectors { min } => write!(f, "a volume needs at least {min} sectors"),
+                    Self::RamTooSmall { needed } => {
+                        write!(f, "this volume needs a RAM setting of at least {needed}")
+                    }
+                    Self::TooLarge { max } => write!(f, "too large: the limit is {max}"),
+                    Self::BufferTooSmall { needed } => {
+                        write!(f, "buffer too small: {needed} bytes are needed")
+                    }
+                    Self::OtherSchema { stored } => write!(f, "the value has schema version {stored}"),
+                    $(Self::$variant => f.write_str($text),)*
+                }
+            }
+        }
+    };
+}
+
+plain_variants! {
+    NotMounted => "the volume is not mounted",
+    NotFormatted => "not formatted",
+    Damaged => "the volume is damaged and will not mount",
+    NewerFormat => "the volume has a newer format",
+    OtherGeometry => "the volume was formatted with another range, sector size or write size",
+    Misaligned => "the range is not aligned to sectors",
+    OutOfRange => "the range is not inside the flash",
+    UnsupportedGeometry => "unsupported read, write, sector or volume size",
+    ReadOnly => "the volume is read-only",
+    WriteProtected => "the flash is write-protected",
+    Corrupt => "the data is damaged",
+    Full => "the volume is full",
+    LogFull => "the log is full",
+    WornOut => "the flash is worn out",
+    KeyTooLong => "the key is too long: the limit is 64 bytes",
+    NameTooLong => "the name is too long: the limit is 64 bytes",
+    InvalidName => "invalid name",
+    InvalidArgument => "invalid argument",
+    Encode => "the value could not be serialised into the buffer",
+    Decode => "the stored bytes are not a value of this type",
+    NotFound => "not found",
+    Exists => "already exists",
+    NotADirectory => "not a directory",
+    IsADirectory => "is a directory",
+    NotEmpty => "the directory is not empty",
+    IntoItself => "a directory cannot be moved into itself",
+    Stale => "the file handle is stale",
+    WrongMode => "the file was not opened for this",
+}
+
+impl<E: fmt::Debug> core::error::Error for Error<E> {}
+
+impl<E: fmt::Debug> embedded_io::Error for Error<E> {
+    fn kind(&self) -> embedded_io::ErrorKind {
+        use embedded_io::ErrorKind as Kind;
+        match self {
+            Self::NotFound | Self::Stale => Kind::NotFound,
+            Self::Exists => Kind::AlreadyExists,
+            Self::ReadOnly | Self::WriteProtected | Self::WrongMode => Kind::PermissionDenied,
+            Self::Corrupt | Self::Damaged => Kind::InvalidData,
+            Self::Full | Self::TooLarge { .. } => Kind::OutOfMemory,
+            Self::InvalidArgument => Kind::InvalidInput,
+            _ => Kind::Other,
+        }
+    }
+}
+
+/// Fails with `fault` unless `condition` holds.
+pub(crate) fn ensure(condition: bool, fault: Fault) -> Res {
+    if condition { Ok(()) } else { Err(fault) }
+}
+
+/// A failed [`mount`](crate::mount): the cause, and the flash handed back.
+pub struct MountError<F, E> {
+    pub(crate) error: Error<E>,
+    pub(crate) flash: F,
+}
+
+impl<F, E> MountError<F, E> {
+    /// Why the mount failed.
+    pub fn error(&self) -> &Error<E> {
+        &self.error
+    }
+
+    /// The cause and the flash.
+    pub fn into_parts(self) -> (Error<E>, F) {
+        (self.error, self.flash)
+    }
+}
+
+impl<F, E> From<MountError<F, E>> for Error<E> {
+    fn from(failure: MountError<F, E>) -> Self {
+        failure.error
+    }
+}
+
+impl<F, E: fmt::Debug> fmt::Debug for MountError<F, E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Debug::fmt(&self.error, f)
+    }
+}
+
+impl<F, E: fmt::Debug> fmt::Display for MountError<F, E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(&self.error, f)
+    }
+}
+
+impl<F, E: fmt::Debug> core::error::Error for MountError<F, E> {}
+
+#[cfg(feature = "defmt")]
+impl<F, E: defmt::Format> defmt::Format for MountError<F, E> {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        self.error.format(f);
+    }
+}

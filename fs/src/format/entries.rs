@@ -1,0 +1,252 @@
+//! Sorted, prefix-compressed lists of keys and spans. Index nodes and the table in RAM are such lists.
+//!
+//! An entry is `shared`, `suffix length`, the suffix and a span. `shared` is always the whole common
+//! prefix with the entry before, which lets a search compare without rebuilding any key.
+
+use super::key::{Key, MAX_NODE_KEY};
+use super::span::{SPAN_LEN, Span};
+use crate::bytes::{common_prefix, copy, head, rest, rest_mut};
+
+/// An entry's length without its suffix.
+pub(crate) const ENTRY_OVERHEAD: usize = 2 + SPAN_LEN;
+
+/// Which neighbour of a key a search is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Towards {
+    /// The first key at or after it.
+    Next,
+    /// The last key before it.
+    Previous,
+}
+
+impl Towards {
+    /// Whether a search from `key` can find `candidate`.
+    pub(crate) fn includes(self, key: &[u8], candidate: &[u8]) -> bool {
+        (candidate >= key) == (self == Self::Next)
+    }
+
+    /// Whether a search comes to `a` no later than to `b`.
+    pub(crate) fn reaches_first(self, a: &[u8], b: &[u8]) -> bool {
+        if self == Self::Next { a <= b } else { a >= b }
+    }
+}
+
+/// One entry, still compressed.
+pub(crate) struct Entry<'a> {
+    shared: usize,
+    suffix: &'a [u8],
+    span: &'a [u8; SPAN_LEN],
+}
+
+impl<'a> Entry<'a> {
+    /// The entry that starts `at` bytes into `list`.
+    #[inline(always)]
+    pub(crate) fn at(list: &'a [u8], at: usize) -> Option<Self> {
+        let (&[shared, len], after) = list.get(at..)?.split_first_chunk()?;
+        let (suffix, after) = after.split_at_checked(len.into())?;
+        let entry = Self {
+            shared: shared.into(),
+            suffix,
+            span: after.first_chunk()?,
+        };
+        (entry.shared + suffix.len() <= MAX_NODE_KEY).then_some(entry)
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        ENTRY_OVERHEAD + self.suffix.len()
+    }
+
+    pub(crate) fn span(&self) -> Span {
+        Span::decode(*self.span)
+    }
+
+    /// Turns the key of the entry before into this entry's.
+    pub(crate) fn expand(&self, key: &mut Key) {
+        key.splice(self.shared, self.suffix);
+    }
+}
+
+/// The entries of `list` in order.
+pub(crate) fn iter(list: &[u8]) -> impl Iterator<Item = Entry<'_>> {
+    let mut at = 0;
+    core::iter::from_fn(move || Entry::at(list, at).inspect(|entry| at += entry.len()))
+}
+
+/// Where a key belongs in a list.
+pub(crate) struct Place {
+    /// The offset of the first entry that is not below the key.
+    pub at: usize,
+    /// The offset of the entry before that one.
+    pub before: Option<usize>,
+    /// Whether the entry at `at` has the key.
+    pub exact: bool,
+    /// The key's common prefix with the entry at `before`.
+    pub shared_before: usize,
+    /// The key's common prefix with the entry at `at`.
+    shared_after: usize,
+}
+
+impl Place {
+    /// The first entry above the key.
+    pub(crate) fn after<'a>(&self, list: &'a [u8]) -> Option<Entry<'a>> {
+        let entry = Entry::at(list, self.at)?;
+        if self.exact {
+            Entry::at(list, self.at + entry.len())
+        } else {
+            Some(entry)
+        }
+    }
+}
+
+pub(crate) fn place(list: &[u8], key: &[u8]) -> Place {
+    let mut place = Place {
+        at: 0,
+        before: None,
+        exact: false,
+        shared_before: 0,
+        shared_after: 0,
+    };
+    while let Some(entry) = Entry::at(list, place.at) {
+        if entry.shared < place.shared_before {
+            place.shared_after = entry.shared;
+            break;
+        }
+        if entry.shared == place.shared_before {
+            let wanted = rest(key, entry.shared);
+            let same = common_prefix(entry.suffix, wanted);
+            let (stored, wanted) = (entry.suffix.get(same), wanted.get(same));
+            if stored >= wanted {
+                place.exact = stored == wanted;
+                place.shared_after = entry.shared + same;
+                break;
+            }
+            place.shared_before += same;
+        }
+        place.before = Some(place.at);
+        place.at += entry.len();
+    }
+    place
+}
+
+/// The span stored under exactly `key`.
+pub(crate) fn get(list: &[u8], key: &[u8]) -> Option<Span> {
+    let place = place(list, key);
+    Entry::at(list, place.at)
+        .filter(|_| place.exact)
+        .map(|entry| entry.span())
+}
+
+/// Finds a neighbour of `key`, and leaves its key in `found`.
+pub(crate) fn neighbour(
+    list: &[u8],
+    key: &[u8],
+    towards: Towards,
+    found: &mut Key,
+) -> Option<Span> {
+    let place = place(list, key);
+    match towards {
+        Towards::Next => Entry::at(list, place.at).map(|entry| {
+            found.set(key);
+            entry.expand(found);
+            entry.span()
+        }),
+        Towards::Previous => last(head(list, place.at), found),
+    }
+}
+
+/// In a list of separators: the child in which a search from `key` starts. If the list says where
+/// that child's range ends, `bound` is set to that.
+pub(crate) fn child(list: &[u8], key: &[u8], towards: Towards, bound: &mut Key) -> Option<Span> {
+    let place = place(list, key);
+    if towards == Towards::Previous {
+        return last(head(list, place.at), bound);
+    }
+    if let Some(after) = place.after(list) {
+        bound.set(key);
+        after.expand(bound);
+    }
+    let at = if place.exact { place.at } else { place.before? };
+    Entry::at(list, at).map(|entry| entry.span())
+}
+
+/// The last entry's span, with its key left in `key`.
+pub(crate) fn last(list: &[u8], key: &mut Key) -> Option<Span> {
+    iter(list)
+        .inspect(|entry| entry.expand(key))
+        .last()
+        .map(|entry| entry.span())
+}
+
+/// Sets `key` in the list that fills the first `len` bytes of `buffer`. Returns the list's new length,
+/// or `None`, with nothing changed, if it does not fit.
+pub(crate) fn insert(buffer: &mut [u8], len: usize, key: &[u8], span: Span) -> Option<usize> {
+    let list = head(buffer, len);
+    let place = place(list, key);
+    let next = Entry::at(list, place.at).map(|entry| (entry.shared, entry.suffix.len()));
+    if let (true, Some((_, suffix))) = (place.exact, next) {
+        copy(rest_mut(buffer, place.at + 2 + suffix), &span.encode());
+        return Some(len);
+    }
+
+    // The entry after the new one may share more with it than with its old neighbour.
+    let suffix = rest(key, place.shared_before);
+    let absorbed = next.map_or(0, |(shared, _)| place.shared_after - shared);
+    let growth = (ENTRY_OVERHEAD + suffix.len()).checked_sub(absorbed)?;
+    let tail = buffer.get_mut(place.at..len + growth)?;
+    tail.copy_within(..tail.len().saturating_sub(growth), growth.min(tail.len()));
+
+    let mut at = copy(tail, &[place.shared_before as u8, suffix.len() as u8]);
+    at += copy(rest_mut(tail, at), suffix);
+    at += copy(rest_mut(tail, at), &span.encode());
+    if let Some((_, suffix)) = next {
+        copy(
+            rest_mut(tail, at),
+            &[place.shared_after as u8, (suffix - absorbed) as u8],
+        );
+    }
+    Some(len + growth)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::format::geometry::Addr;
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+    use std::collections::BTreeMap;
+    use std::vec::Vec;
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default()
+        })]
+
+        #[test]
+        fn a_list_behaves_as_a_sorted_map(keys in vec(vec(0..3_u8, 0..7), 0..60)) {
+            let (mut buffer, mut len) = ([0; 250], 0);
+            let mut model = BTreeMap::<Vec<u8>, Span>::new();
+            for (number, key) in keys.iter().enumerate() {
+                let (list, mut found) = (&buffer[..len], Key::EMPTY);
+                prop_assert_eq!(get(list, key), model.get(key).copied());
+                for (towards, expected) in [
+                    (Towards::Next, model.range(key.clone()..).next()),
+                    (Towards::Previous, model.range(..key.clone()).next_back()),
+                ] {
+                    let span = neighbour(list, key, towards, &mut found);
+                    let expected = expected.map(|(key, span)| (&key[..], *span));
+                    prop_assert_eq!(span.map(|span| (&*found, span)), expected);
+                }
+                let span = Span::new(Addr(number as u32), 9);
+                match insert(&mut buffer, len, key, span) {
+                    Some(grown) => {
+                        len = grown;
+                        model.insert(key.clone(), span);
+                    }
+                    None => prop_assert!(len + ENTRY_OVERHEAD + key.len() > buffer.len()),
+                }
+            }
+            prop_assert_eq!(iter(&buffer[..len]).count(), model.len());
+        }
+    }
+}

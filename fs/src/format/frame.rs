@@ -1,0 +1,192 @@
+//! Frames: bytes followed by their CRC-32C. Everything stored is a frame, except marks and record heads.
+//!
+//! The checksum starts from a seed that says what the frame is and where it belongs, so that neither
+//! blank flash nor another frame passes for it. A single flipped bit is located and corrected.
+
+use crate::bytes::{copy, rest_mut};
+use crc::{CRC_32_ISCSI, Crc, Digest};
+
+/// The length of a frame's checksum.
+pub(crate) const CHECK_LEN: usize = 4;
+
+const REFLECTED_POLYNOMIAL: u32 = 0x82f6_3b78;
+static CRC: Crc<u32> = Crc::<u32>::new(&CRC_32_ISCSI);
+
+/// What a frame's checksum starts from.
+#[derive(Clone, Copy)]
+pub(crate) struct Seed(u32);
+
+impl Seed {
+    pub(crate) const SEQUENCE: Self = Self::of(1, 0);
+    pub(crate) const LABEL: Self = Self::of(2, 0);
+    pub(crate) const WEAR: Self = Self::of(3, 0);
+    pub(crate) const STATE: Self = Self::of(4, 0);
+    pub(crate) const LINK: Self = Self::of(5, 0);
+    /// Directory entries, log names and settings, attributes and markers.
+    pub(crate) const ITEM: Self = Self::of(6, 0);
+
+    const fn of(kind: u32, context: u32) -> Self {
+        Self(kind << 28 ^ context)
+    }
+
+    pub(crate) fn header(sequence: u32) -> Self {
+        Self::of(7, sequence)
+    }
+
+    /// The sector's sequence number is in it, so a record is valid in one life of a sector only.
+    pub(crate) fn key(sequence: u32, head: u16, length_byte: u8) -> Self {
+        Self::of(
+            8,
+            sequence ^ (u32::from(head) << 8 | u32::from(length_byte)),
+        )
+    }
+
+    pub(crate) fn node(address: u32) -> Self {
+        Self::of(9, address)
+    }
+
+    pub(crate) fn chunk(body: u32, position: u32) -> Self {
+        Self::of(10, body.reverse_bits() ^ position)
+    }
+
+    pub(crate) fn log_record(log: u32, seq: u64) -> Self {
+        Self::of(11, log.reverse_bits() ^ seq as u32)
+    }
+
+    pub(crate) fn value(key: &[u8]) -> Self {
+        Self(hash(key))
+    }
+}
+
+/// The plain CRC-32C of `bytes`.
+pub(crate) fn hash(bytes: &[u8]) -> u32 {
+    CRC.checksum(bytes)
+}
+
+/// A frame's checksum, fed piece by piece.
+pub(crate) struct Checksum {
+    digest: Digest<'static, u32>,
+    len: usize,
+}
+
+/// What a checksum says about the bytes that were read.
+#[derive(Debug, PartialEq)]
+pub(crate) enum Verdict {
+    Intact,
+    /// This bit is flipped. It lies past the content if the flip is in the checksum itself.
+    Flipped(usize),
+    Damaged,
+}
+
+impl Checksum {
+    pub(crate) fn new(seed: Seed) -> Self {
+        let mut digest = CRC.digest();
+        digest.update(&seed.0.to_be_bytes());
+        Self { digest, len: 0 }
+    }
+
+    /// The checksum of a frame whose content comes in two parts.
+    pub(crate) fn of(seed: Seed, first: &[u8], second: &[u8]) -> Self {
+        let mut checksum = Self::new(seed);
+        checksum.update(first);
+        checksum.update(second);
+        checksum
+    }
+
+    pub(crate) fn update(&mut self, bytes: &[u8]) {
+        self.digest.update(bytes);
+        self.len += bytes.len();
+    }
+
+    pub(crate) fn finish(self) -> [u8; CHECK_LEN] {
+        self.digest.finalize().to_be_bytes()
+    }
+
+    pub(crate) fn judge(self, stored: [u8; CHECK_LEN]) -> Verdict {
+        let bits = self.len * 8;
+        let syndrome = self.digest.finalize() ^ u32::from_be_bytes(stored);
+        if syndrome == 0 {
+            return Verdict::Intact;
+        }
+        if syndrome.is_power_of_two() {
+            return Verdict::Flipped(bits);
+        }
+        // The syndrome of each single-bit error in turn, from the last bit backwards.
+        let mut candidate = 1_u32;
+        for bit in (0..bits).rev() {
+            candidate = candidate >> 1 ^ ((candidate & 1) * REFLECTED_POLYNOMIAL);
+            if candidate == syndrome {
+                return Verdict::Flipped(bit);
+            }
+        }
+        Verdict::Damaged
+    }
+}
+
+/// Flips `bit` back, if it lies in `part`, which starts `offset` bytes into the frame.
+pub(crate) fn repair(part: &mut [u8], offset: usize, bit: usize) {
+    if let Some(byte) = part.get_mut((bit / 8).wrapping_sub(offset)) {
+        *byte ^= 1 << (bit % 8);
+    }
+}
+
+/// Checks and repairs a whole frame in RAM, and returns its content.
+pub(crate) fn open(seed: Seed, frame: &mut [u8]) -> Option<&[u8]> {
+    let (content, stored) = frame.split_last_chunk_mut()?;
+    match Checksum::of(seed, content, &[]).judge(*stored) {
+        Verdict::Intact => {}
+        Verdict::Flipped(bit) => repair(content, 0, bit),
+        Verdict::Damaged => return None,
+    }
+    Some(content)
+}
+
+/// Fills in the checksum of a frame whose content is in place.
+pub(crate) fn seal(seed: Seed, frame: &mut [u8]) {
+    let len = frame.len().saturating_sub(CHECK_LEN);
+    let check = Checksum::of(seed, crate::bytes::head(frame, len), &[]).finish();
+    copy(rest_mut(frame, len), &check);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn sample() -> [u8; 40] {
+        let mut frame = core::array::from_fn(|i| (i * 37) as u8);
+        seal(Seed::ITEM, &mut frame);
+        frame
+    }
+
+    #[test]
+    fn every_single_flip_is_corrected_and_every_double_flip_is_refused() {
+        for first in 0..320 {
+            let mut frame = sample();
+            repair(&mut frame, 0, first);
+            let once = frame;
+            assert_eq!(open(Seed::ITEM, &mut frame), Some(&sample()[..36]));
+            for second in 0..first {
+                let mut frame = once;
+                repair(&mut frame, 0, second);
+                assert_eq!(open(Seed::ITEM, &mut frame), None);
+            }
+        }
+    }
+
+    #[test]
+    fn a_seed_that_differs_in_one_bit_is_not_corrected_into_a_match() {
+        for bit in 0..32 {
+            assert_eq!(open(Seed(Seed::ITEM.0 ^ 1 << bit), &mut sample()), None);
+        }
+    }
+
+    #[test]
+    fn blank_and_zeroed_flash_are_no_frames() {
+        for len in 4..64 {
+            for seed in [Seed::SEQUENCE, Seed::LABEL, Seed::WEAR, Seed::ITEM] {
+                assert_eq!(open(seed, &mut [0xff; 64][..len]), None);
+                assert_eq!(open(seed, &mut [0; 64][..len]), None);
+            }
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! Journal records: a head of three bytes, then a key frame and a body as the kind requires.
+
+use super::frame::CHECK_LEN;
+use super::key::space;
+use crate::bytes::rest;
+use crc::{CRC_8_SMBUS, Crc, NoTable};
+
+/// The length of a record's head.
+pub(crate) const HEAD_LEN: u32 = 3;
+
+const SETTING_BIT: u8 = 0x80;
+const CRC_8: Crc<u8, NoTable> = Crc::<u8, NoTable>::new(&CRC_8_SMBUS);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    /// A key and its item. An empty body deletes the key.
+    Put = 0,
+    /// The same, with the span's flag set.
+    PutFlagged = 1,
+    /// A key and a frame with the span of an item that lies elsewhere.
+    Link = 2,
+    /// A key whose item is the log records that follow, from the next write unit on.
+    Run = 3,
+    /// A log record, which extends the run before it.
+    Extend = 4,
+    /// The same, with a timestamp in front of the data.
+    ExtendTimed = 5,
+    /// A frame with the volume's state.
+    State = 6,
+    /// An item that the collector moved here. Only the index knows its key. It is padded to the
+    /// write unit, as index nodes are written between one and the next.
+    Moved = 7,
+}
+
+impl Kind {
+    pub(crate) fn has_key(self) -> bool {
+        self as u8 <= Self::Run as u8
+    }
+
+    pub(crate) fn extends(self) -> bool {
+        matches!(self, Self::Extend | Self::ExtendTimed)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Head {
+    pub kind: Kind,
+    /// Whether the transaction ends with this record.
+    pub last: bool,
+    /// The length of the body, below 4096.
+    pub len: u16,
+}
+
+impl Head {
+    pub(crate) fn bits(self) -> u16 {
+        (self.kind as u16) << 13 | u16::from(self.last) << 12 | self.len
+    }
+
+    pub(crate) fn encode(self) -> [u8; HEAD_LEN as usize] {
+        let [high, low] = self.bits().to_be_bytes();
+        [high, low, check([high, low])]
+    }
+
+    /// Decodes a head, correcting one flipped bit.
+    pub(crate) fn decode([high, low, stored]: [u8; HEAD_LEN as usize]) -> Option<Self> {
+        use Kind::*;
+        let read = u32::from_be_bytes([0, high, low, stored]);
+        // The first candidate flips a bit outside the head, and so is the head as it was read.
+        let bits = (0..=24).rev().find_map(|bit| {
+            let [_, high, low, stored] = (read ^ 1 << bit).to_be_bytes();
+            (check([high, low]) == stored).then_some(u16::from_be_bytes([high, low]))
+        })?;
+        let kinds = [
+            Put,
+            PutFlagged,
+            Link,
+            Run,
+            Extend,
+            ExtendTimed,
+            State,
+            Moved,
+        ];
+        let kind = *kinds.get(usize::from(bits >> 13))?;
+        Some(Self {
+            kind,
+            last: bits & 1 << 12 != 0,
+            len: bits & 0xfff,
+        })
+    }
+}
+
+/// Inverted, so that zeroed flash is no head.
+fn check(bits: [u8; 2]) -> u8 {
+    !CRC_8.checksum(&bits)
+}
+
+/// Splits a key into its length byte and the bytes that are stored. The tag of a setting, the
+/// commonest key, shrinks to one bit.
+pub(crate) fn pack_key(key: &[u8]) -> (u8, &[u8]) {
+    match key.first() {
+        Some(&space::SETTING) => (SETTING_BIT | (key.len() - 1) as u8, rest(key, 1)),
+        _ => (key.len() as u8, key),
+    }
+}
+
+/// What a length byte says: the bytes left out of the key, and how many are stored.
+pub(crate) fn unpack_key(length_byte: u8) -> (&'static [u8], usize) {
+    let omitted: &[u8] = if length_byte & SETTING_BIT == 0 {
+        &[]
+    } else {
+        &[space::SETTING]
+    };
+    (omitted, usize::from(length_byte & !SETTING_BIT))
+}
+
+/// The space that a key takes in a record.
+pub(crate) fn key_frame_len(key: &[u8]) -> u32 {
+    (1 + pack_key(key).1.len() + CHECK_LEN) as u32
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::format::frame::repair;
+
+    #[test]
+    fn one_flip_in_a_head_is_corrected_and_two_are_refused() {
+        let head = Head {
+            kind: Kind::Link,
+            last: true,
+            len: 0x9a5,
+        };
+        for first in 0..24 {
+            let mut bytes = head.encode();
+            repair(&mut bytes, 0, first);
+            assert_eq!(Head::decode(bytes), Some(head));
+            for second in 0..first {
+                let mut twice = bytes;
+                repair(&mut twice, 0, second);
+                assert_eq!(Head::decode(twice), None);
+            }
+        }
+    }
+
+    #[test]
+    fn blank_and_zeroed_flash_are_no_heads() {
+        assert_eq!(Head::decode([0xff; 3]), None);
+        assert_eq!(Head::decode([0; 3]), None);
+    }
+}

@@ -1,0 +1,248 @@
+//! Handing out sectors, and erasing them.
+//!
+//! Free sectors are taken in turn round the volume, which spreads the wear over all that are free. A
+//! sector is used only after an erase that is known to have finished: one of this call's, or one that the
+//! state lists. Reading blank is no evidence.
+
+use super::Engine;
+use crate::api::config::BLOCK;
+use crate::bytes::{copy, is_blank};
+use crate::error::Res;
+use crate::format::geometry::{SLOT, Sector};
+use crate::format::header::{Erased, WEAR_LEN, decode_wear, encode_wear};
+use crate::ram::events::Event;
+use embedded_storage_async::nor_flash::NorFlash;
+
+/// The most sectors in one erase.
+const MAX_BLOCK: usize = (BLOCK / SLOT) as usize;
+/// A sector in use is cold once it is this many erases, and a 64th, behind those being reused.
+const WEAR_GAP: u32 = 16;
+/// How many free sectors are compared to find a worn one for cold data.
+const WORN_CANDIDATES: usize = 32;
+const MAX_CREDIT: u8 = 8;
+
+impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
+    /// The free sectors, in the order in which they are taken.
+    fn free_sectors(&self) -> impl Iterator<Item = Sector> {
+        let (geometry, first) = (self.geometry(), self.state.erased.first);
+        (0..geometry.sectors)
+            .map(move |steps| geometry.step(first, steps.into()))
+            .filter(|&sector| self.memory.is_free(sector))
+    }
+
+    /// Moves the cursor to the next free sector, past any that are listed as erased but in use.
+    fn next_free(&mut self) -> Res<Sector> {
+        let (sector, erased) = (
+            self.free_sectors().next().ok_or(self.exhausted())?,
+            self.state.erased,
+        );
+        let count = if erased.contains(sector) {
+            erased.end().0 - sector.0
+        } else {
+            0
+        };
+        self.state.erased = Erased {
+            first: sector,
+            count: count as u8,
+        };
+        Ok(sector)
+    }
+
+    /// Takes the next free sector, and says whether it is listed as erased.
+    pub(super) fn take_free(&mut self) -> Res<(Sector, bool)> {
+        let sector = self.next_free()?;
+        let listed = self.state.erased.count > 0;
+        self.state.erased.pop();
+        self.memory.set_used(sector, true);
+        self.sectors.credit = (self.sectors.credit + 2).min(MAX_CREDIT);
+        Ok((sector, listed))
+    }
+
+    /// A sector for nodes or extents, ready to be written unless a read-back has failed.
+    pub(super) async fn allocate(&mut self) -> Res<Sector> {
+        self.erase_block_ahead().await?;
+        let (sector, listed) = self.take_free()?;
+        self.claim(sector, listed).await?;
+        self.rove().await?;
+        Ok(sector)
+    }
+
+    /// The same for data that never changes, which gives a worn sector its rest.
+    pub(super) async fn allocate_worn(&mut self) -> Res<Sector> {
+        let (geometry, erased) = (self.geometry(), self.state.erased);
+        let (mut best, mut seen) = (None, 0);
+        // The sectors behind the cursor have had their turn most recently.
+        for steps in (0..geometry.sectors).rev() {
+            let sector = geometry.step(erased.first, steps.into());
+            if seen < WORN_CANDIDATES && self.memory.is_free(sector) && !erased.contains(sector) {
+                seen += 1;
+                best = best.max(Some((self.erase_count(sector).await?, sector)));
+            }
+        }
+        let (sector, listed) = match best {
+            Some((_, sector)) => (sector, false),
+            None => self.take_free()?,
+        };
+        self.memory.set_used(sector, true);
+        self.claim(sector, listed).await?;
+        Ok(sector)
+    }
+
+    pub(super) async fn is_claimed(&mut self, sector: Sector) -> Res<bool> {
+        Ok(self
+            .device
+            .marks(self.geometry().claim(sector), 1)
+            .await?
+            .touched
+            != 0)
+    }
+
+    /// Erases a sector unless that has been done, and marks it as in use. The mark comes before any
+    /// other program, so while it reads blank it is the only thing that a cut can have left weak.
+    pub(super) async fn claim(&mut self, sector: Sector, listed: bool) -> Res {
+        if !listed || self.is_claimed(sector).await? {
+            self.erase(sector, 1).await?;
+        }
+        self.device.mark(self.geometry().claim(sector)).await
+    }
+
+    async fn wear_frame(&mut self, sector: Sector) -> Res<[u8; WEAR_LEN]> {
+        let mut bytes = [0; WEAR_LEN];
+        copy(
+            &mut bytes,
+            self.device
+                .peek(self.geometry().end(sector), WEAR_LEN)
+                .await?,
+        );
+        Ok(bytes)
+    }
+
+    pub(crate) async fn erase_count(&mut self, sector: Sector) -> Res<Option<u32>> {
+        Ok(decode_wear(self.wear_frame(sector).await?))
+    }
+
+    /// Erases up to a block of sectors in one call, and writes their erase counts back.
+    pub(super) async fn erase(&mut self, first: Sector, count: u16) -> Res {
+        let geometry = self.geometry();
+        let sectors = (first.0..first.0 + count).map(Sector);
+        let durable = self.durable;
+        let listed = |sector| {
+            durable.erased.contains(sector) || durable.spare_erased && durable.spare == sector
+        };
+        if sectors.clone().any(listed) {
+            self.distrust_erased().await?;
+        }
+
+        // A count that a cut destroyed goes on from the neighbours'. On new flash they have none.
+        let after = self.erase_count(geometry.step(first, count.into())).await?;
+        let before = self
+            .erase_count(geometry.step(first, u32::from(geometry.sectors) - 1))
+            .await?;
+        let guess = after.map_or(0, |after| after.max(before.unwrap_or(0).saturating_sub(1)));
+        let mut frames = [[0; WEAR_LEN]; MAX_BLOCK];
+        for (frame, sector) in frames.iter_mut().zip(sectors.clone()) {
+            *frame = self.wear_frame(sector).await?;
+        }
+
+        self.device
+            .erase(
+                geometry.start(first),
+                u32::from(count) << geometry.sector_shift,
+            )
+            .await?;
+        for (frame, sector) in frames.iter().zip(sectors) {
+            let now = self.wear_frame(sector).await?;
+            if !is_blank(&now) {
+                self.device.fail(geometry.start(sector), now == *frame);
+            }
+            self.sectors.wear = decode_wear(*frame).unwrap_or(guess) + 1;
+            self.device
+                .write(geometry.end(sector), &encode_wear(self.sectors.wear))
+                .await?;
+        }
+        Ok(())
+    }
+
+    /// The sectors in the largest erase of at most `limit` bytes.
+    fn block_sectors(&self, limit: u32) -> u16 {
+        1 << (limit.min(BLOCK) >> self.geometry().sector_shift)
+            .max(1)
+            .ilog2()
+    }
+
+    /// How far it is from `sector` to the next boundary between blocks of the flash.
+    fn to_block(&self, sector: Sector, block: u16) -> u16 {
+        let number = (self.device.base >> self.geometry().sector_shift) as u16;
+        number.wrapping_add(sector.0).wrapping_neg() & (block - 1)
+    }
+
+    fn is_free_block(&self, first: Sector, block: u16) -> bool {
+        self.to_block(first, block) == 0
+            && (first.0..first.0 + block).all(|number| self.memory.is_free(Sector(number)))
+    }
+
+    /// Whether the next erase ahead could be of a whole block, as far as is known.
+    pub(super) fn has_block_ahead(&self, limit: u32) -> bool {
+        self.free_sectors()
+            .next()
+            .is_some_and(|next| self.is_free_block(next, self.block_sectors(limit)))
+    }
+
+    /// Lengthens the list of erased sectors by one erase of at most `limit` bytes, if it can.
+    pub(super) async fn erase_ahead(&mut self, limit: u32) -> Res<bool> {
+        if self.next_free().is_err() {
+            return Ok(false);
+        }
+        let block = self.block_sectors(limit);
+        let mut next = self.state.erased.end();
+        if block > 1 && self.state.erased.count == 0 && !self.sectors.aligned {
+            // Only once: sectors that were skipped on every lap would never share the wear.
+            self.sectors.aligned = true;
+            let boundary = Sector(next.0 + self.to_block(next, block));
+            if self.is_free_block(boundary, block) {
+                (next, self.state.erased.first) = (boundary, boundary);
+            }
+        }
+        if !self.memory.is_free(next) {
+            return Ok(false);
+        }
+        let count = if self.is_free_block(next, block) {
+            block
+        } else {
+            1
+        };
+        if count > 1 {
+            self.device.events.note(Event::BlockErase);
+        }
+        self.erase(next, count).await?;
+        match self.device.failure {
+            None => self.state.erased.count += count as u8,
+            Some(failure) => _ = self.memory.set_used(failure.sector, true),
+        }
+        Ok(true)
+    }
+
+    /// Erases a block at once, where writes are allowed to wait for one and none is left.
+    pub(super) async fn erase_block_ahead(&mut self) -> Res {
+        let limit = self.config.max_erase;
+        if self.block_sectors(limit) > 1 && self.state.erased.count == 0 {
+            self.erase_ahead(limit).await?;
+        }
+        Ok(())
+    }
+
+    /// Looks at one more sector for data that has been keeping it from its share of the wear.
+    pub(super) async fn rove(&mut self) -> Res {
+        if self.sectors.cold.is_some() {
+            return Ok(());
+        }
+        let sector = self.geometry().step(self.sectors.rover, 1);
+        self.sectors.rover = sector;
+        if !self.memory.is_free(sector) {
+            let count = self.erase_count(sector).await?.unwrap_or(0);
+            let behind = count + WEAR_GAP + count / 64 < self.sectors.wear;
+            self.sectors.cold = behind.then_some(sector);
+        }
+        Ok(())
+    }
+}

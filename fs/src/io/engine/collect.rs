@@ -1,0 +1,233 @@
+//! Choosing the sectors that a pass empties: the cheapest, for space, and cold ones, for wear.
+
+use super::{Engine, Need};
+use crate::error::Res;
+use crate::format::geometry::{SLOT, Sector};
+use crate::ram::survey::{Load, Survey, Victims, WINDOW};
+use embedded_storage_async::nor_flash::NorFlash;
+
+/// How many windows are compared when none has an easy gain.
+const WINDOWS_COMPARED: u16 = 4;
+/// The most leaves that one pass takes on for its second and later victims.
+const MAX_LEAVES: u32 = 96;
+/// The most sectors erased ahead for the next merge, so that no one call waits for them all.
+const MERGE_AHEAD: u32 = 3;
+
+impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
+    /// Takes one step towards `wanted` free sectors, or fails. Says whether it wrote anything.
+    pub(super) async fn collect_urgently(&mut self, wanted: u32) -> Res<bool> {
+        if !self.sectors.counted {
+            self.count().await?;
+            return Ok(false);
+        }
+        let victims = self.find_victims(true).await?;
+        if victims.gain == 0 {
+            let compact = self.budget().rebuild_sectors(self.state.usage);
+            if self.sectors.index_sectors <= compact || self.memory.free() >= wanted {
+                return Err(self.exhausted());
+            }
+            self.sectors.rebuild = true;
+        }
+        self.pass(&victims).await.map(|()| true)
+    }
+
+    /// Does one piece of housekeeping that could also wait. Says whether there was any.
+    pub(super) async fn chore(&mut self, need: Need) -> Res<bool> {
+        // The checkpoint must leave the caller its room, or this call would have to collect as well.
+        if self.head_room() < need.bytes + self.budget().pass_overhead() {
+            return Ok(false);
+        }
+        if self.level().await? || self.collect_early(need.idle).await? {
+            return Ok(true);
+        }
+        let next_merge = self.pass_bytes(0).saturating_sub(self.index_room());
+        let sectors = self.budget().index_sectors(next_merge).min(MERGE_AHEAD);
+        if need.idle
+            || sectors < 2
+            || u32::from(self.state.erased.count) >= sectors
+            || !self.tail_is_due(0, true)
+        {
+            return Ok(false);
+        }
+        let erased = self.erase_ahead(0).await?;
+        Ok(self.take_failure()? || erased)
+    }
+
+    /// Keeps some sectors free beyond the reserve, where that is cheap. With them, a pass through a large
+    /// index need not rebuild it, and a write after `maintain` need not collect.
+    async fn collect_early(&mut self, idle: bool) -> Res<bool> {
+        let (budget, credit) = (self.budget(), self.sectors.credit);
+        let margin = match budget.rebuild_sectors(self.state.usage) {
+            1 => 0,
+            _ => 2 * budget.index_sectors(self.pass_bytes(MAX_LEAVES)),
+        };
+        let target = self.reserve() + margin + if idle { 2 } else { 0 };
+        let unknown = self.memory.free() == 0 && !idle;
+        if credit == 0 || unknown || self.memory.free() >= target {
+            return Ok(false);
+        }
+        self.sectors.credit = 0;
+        if !self.sectors.counted {
+            self.count().await?;
+        }
+        if self.memory.free() >= target {
+            return Ok(false);
+        }
+        let victims = self.find_victims(false).await?;
+        if victims.gain < self.geometry().journal_room() / 4 && victims.index_sectors < 3 {
+            return Ok(false);
+        }
+        self.pass(&victims).await?;
+        // The sectors that this pass took earn nothing, so idle work comes to an end.
+        self.sectors.credit = credit - 1;
+        Ok(true)
+    }
+
+    /// The best victims of a few windows; if it is `urgent`, of as many as it takes to find any.
+    async fn find_victims(&mut self, urgent: bool) -> Res<Victims> {
+        let (sectors, room) = (self.geometry().sectors, self.geometry().journal_room());
+        let score = |victims: &Victims| {
+            (
+                urgent && victims.gain > 0,
+                victims.gain + victims.index_sectors * room / 2,
+            )
+        };
+        let (mut best, mut first) = (Victims::none(Sector(0)), self.sectors.window);
+        for compared in 1..=sectors.div_ceil(WINDOW) {
+            let mut loads = [Load::default(); WINDOW as usize];
+            let mut survey = Survey {
+                first,
+                loads: &mut loads,
+            };
+            self.census(&mut survey).await?;
+            let victims = self.choose(&survey);
+            if score(&victims) > score(&best) {
+                (best, self.sectors.window) = (victims, first);
+            }
+            if best.gain >= room / 2 || compared >= WINDOWS_COMPARED && (best.gain > 0 || !urgent) {
+                break;
+            }
+            first = Sector(if first.0 + WINDOW < sectors {
+                first.0 + WINDOW
+            } else {
+                0
+            });
+        }
+        Ok(best)
+    }
+
+    /// Whether a pass may empty `sector` at all.
+    fn is_movable(&self, sector: Sector) -> bool {
+        let geometry = self.geometry();
+        let in_use = [
+            self.writers.extent.map(|extent| extent.span.at),
+            self.sectors.index_head,
+        ];
+        sector.0 < geometry.sectors
+            && !self.memory.is_free(sector)
+            && sector != self.state.spare
+            && !in_use
+                .iter()
+                .flatten()
+                .any(|&at| geometry.sector_of(at) == sector)
+    }
+
+    /// The emptiest sectors of a window, as far as their items fit in one sector.
+    fn choose(&self, survey: &Survey<'_>) -> Victims {
+        let (room, budget) = (self.geometry().journal_room(), self.budget());
+        let can_roll = self.memory.free() >= self.reserve();
+        let limit =
+            if can_roll { room } else { self.head_room() }.saturating_sub(budget.pass_overhead());
+        let mut victims = Victims::none(survey.first);
+        loop {
+            let mut best: Option<(u32, Sector, Load)> = None;
+            for (sector, load) in survey.iter() {
+                if victims.contains(sector) || !self.is_movable(sector) || load.is_retired() {
+                    continue;
+                }
+                // Emptying the head gives up its room, and needs another sector at once.
+                let weight = match sector == self.head_sector() {
+                    true if can_roll => load.cost() + self.head_room(),
+                    false if load.has_leaves() => 2 * load.live(),
+                    false if self.holds_items(sector, load) => load.cost(),
+                    _ => continue,
+                };
+                let first = victims.gain == 0 && !load.has_leaves();
+                let worthwhile = match load.has_leaves() {
+                    true => weight <= room,
+                    false => {
+                        victims.cost + load.cost() <= limit
+                            && weight
+                                <= if first {
+                                    budget.max_transaction()
+                                } else {
+                                    room / 2
+                                }
+                    }
+                };
+                if worthwhile
+                    && (first || victims.leaves < MAX_LEAVES)
+                    && best.is_none_or(|(least, ..)| weight < least)
+                {
+                    best = Some((weight, sector, load));
+                }
+            }
+            let Some((weight, sector, load)) = best else {
+                return victims;
+            };
+            victims.add(
+                sector,
+                load,
+                if load.has_leaves() { 0 } else { room - weight },
+            );
+        }
+    }
+
+    /// Moves everything off the cold sector, if one has been found and the sectors for that are free.
+    async fn level(&mut self) -> Res<bool> {
+        // A moved item would come between the chunks of the open extent.
+        let Some(sector) = self.sectors.cold.take_if(|_| self.writers.extent.is_none()) else {
+            return Ok(false);
+        };
+        let mut loads = [Load::default()];
+        self.census(&mut Survey {
+            first: sector,
+            loads: &mut loads,
+        })
+        .await?;
+        let ([load], budget) = (loads, self.budget());
+        let small = match (load.has_leaves(), budget.shares_slots()) {
+            (true, _) => 0,
+            (false, true) => load.cost(),
+            (false, false) => {
+                load.cost()
+                    - if load.has_large() {
+                        load.live() / SLOT * SLOT
+                    } else {
+                        0
+                    }
+            }
+        };
+        let overflow = (small + budget.pass_overhead()).saturating_sub(self.head_room());
+        let sectors =
+            u32::from(load.has_large()) + overflow.div_ceil(self.geometry().journal_room());
+        let affordable = self.memory.free() + 1 >= self.reserve() + sectors.max(1);
+        if load.live() == 0
+            || !affordable
+            || !self.is_movable(sector)
+            || sector == self.head_sector()
+        {
+            return Ok(false);
+        }
+
+        let mut victims = Victims::none(sector);
+        victims.add(sector, load, 0);
+        victims.levelling = true;
+        // Large items get a worn sector to themselves.
+        let apart = load.has_large() && !budget.shares_slots();
+        self.sectors.bulk_head.take_if(|_| apart);
+        self.pass(&victims).await?;
+        self.sectors.bulk_head.take_if(|_| apart);
+        Ok(true)
+    }
+}

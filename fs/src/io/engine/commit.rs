@@ -1,0 +1,356 @@
+//! Writing a transaction.
+//!
+//! A transaction is three marks and then its records, all in one sector. The begin mark is programmed
+//! first, then the records, then the commit mark, then the done mark:
+//!
+//! - While the begin mark reads blank, nothing but that constant mark can be weak. So a reboot needs no gap.
+//! - Any bit in the commit mark proves the records whole. Their checksums never have to tell torn from damaged.
+//! - Any bit in the done mark proves the commit mark solid. So a mount that sees it has nothing to write.
+
+use super::replay::Record;
+use super::{Engine, Need};
+use crate::bytes::{head, rest};
+use crate::error::{Fault, Res, ensure};
+use crate::format::entries::ENTRY_OVERHEAD;
+use crate::format::frame::{CHECK_LEN, Seed};
+use crate::format::geometry::{Addr, TRANSACTION_MARKS};
+use crate::format::header::{STATE_LEN, State};
+use crate::format::key::{Key, space};
+use crate::format::record::{HEAD_LEN, Head, Kind, key_frame_len, pack_key};
+use crate::format::span::{SPAN_LEN, Span};
+use crate::ram::budget::STATE_RECORD;
+use crate::ram::events::Event;
+use crate::ram::journal::{Draft, Phase};
+use embedded_storage_async::nor_flash::NorFlash;
+
+/// Ids are recorded as taken in batches of this many.
+const ID_BATCH: u32 = 64;
+
+/// The content of an item that is one frame.
+#[derive(Clone, Copy)]
+pub(crate) struct Item<'a> {
+    pub seed: Seed,
+    pub prefix: &'a [u8],
+    pub data: &'a [u8],
+}
+
+impl<'a> Item<'a> {
+    pub(crate) const fn plain(data: &'a [u8]) -> Self {
+        Self {
+            seed: Seed::ITEM,
+            prefix: &[],
+            data,
+        }
+    }
+
+    pub(crate) fn len(&self) -> u32 {
+        (self.prefix.len() + self.data.len() + CHECK_LEN) as u32
+    }
+
+    /// Whether it needs more space than the item that it replaces.
+    pub(crate) fn outgrows(&self, old: Option<Span>) -> bool {
+        old.is_none_or(|old| old.len() < self.len())
+    }
+}
+
+impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
+    /// Drives a transaction. The caller adds its records each time this returns `true`:
+    ///
+    /// ```text
+    /// let mut draft = Draft::new();
+    /// while self.draft(&mut draft)? { self.add_delete(&mut draft, &key)?; }
+    /// ```
+    ///
+    /// The first round only measures, so whatever is refused has changed nothing. Lookups show the
+    /// state before the transaction in every round, but items may move between one round and the next.
+    pub(crate) async fn draft(&mut self, draft: &mut Draft) -> Res<bool> {
+        let mut phase = Phase::Measure;
+        match draft.phase {
+            Phase::New => {}
+            Phase::Measure if draft.records == 0 => return Ok(false),
+            Phase::Measure => {
+                if !self.prepare(draft).await? {
+                    self.begin().await?;
+                    phase = Phase::Write;
+                }
+            }
+            Phase::Write => {
+                if self.complete(draft).await? {
+                    return Ok(false);
+                }
+            }
+        }
+        draft.restart(phase, self.geometry().marks(TRANSACTION_MARKS));
+        if self.state_is_ahead() && draft.add(STATE_RECORD) {
+            self.state.id_limit = self
+                .state
+                .id_limit
+                .max(self.next_id.saturating_add(ID_BATCH));
+            self.push_state(&self.state.clone(), false, draft.records == 0)
+                .await?;
+            draft.has_state = true;
+        }
+        Ok(true)
+    }
+
+    /// Whether RAM knows of ids that are taken, or of erased sectors, and the journal does not.
+    pub(crate) fn state_is_ahead(&self) -> bool {
+        let (now, durable) = (&self.state, &self.durable);
+        self.next_id > durable.id_limit
+            || now.spare_erased && !durable.spare_erased
+            || now.erased.count > 0 && now.erased.end() != durable.erased.end()
+    }
+
+    /// Admits a measured transaction and makes room for it. Says whether anything moved meanwhile.
+    async fn prepare(&mut self, draft: &mut Draft) -> Res<bool> {
+        let (len, max) = (
+            self.geometry().align(draft.len),
+            self.budget().max_transaction(),
+        );
+        ensure(len <= max, Fault::TooLarge { max: max as usize })?;
+        draft.usage.items = draft.usage.items.max(len);
+        if draft.grows && !draft.admitted {
+            self.admit(draft.usage).await?;
+        }
+        let index = if draft.grows { draft.usage.index } else { 0 };
+        let need = Need {
+            bytes: len,
+            table: draft.table,
+            index,
+            chores: !draft.admitted,
+            ..Need::NOTHING
+        };
+        draft.admitted = true;
+        self.make_room(need).await
+    }
+
+    /// Commits what has been written. Says whether that held, or must be done again in another sector.
+    async fn complete(&mut self, draft: &Draft) -> Res<bool> {
+        // The rounds differ only if the flash gave two answers to one question.
+        ensure(draft.records == 0, Fault::Corrupt)?;
+        let end = self.commit().await?;
+        if self.take_failure()? {
+            self.roll().await?;
+            return Ok(false);
+        }
+        if draft.has_state {
+            self.durable = self.state;
+        }
+        if draft.grows {
+            self.state.usage = self.state.usage.plus(draft.usage);
+        }
+        while self.journal.head.at < end {
+            if let Record::Entry(span) = self.device.record(&mut self.journal.head).await? {
+                self.apply(span);
+            }
+        }
+        (self.journal.writing, self.device.dirty) = (false, false);
+        (self.sectors.counted, self.first_write) = (false, false);
+        Ok(true)
+    }
+
+    /// Enters the record that was just read back into the table.
+    fn apply(&mut self, span: Span) {
+        let (journal, overflowed) = (&mut self.journal, self.memory.overflowed);
+        let key = &journal.head.key;
+        // A new key that was looked up in another leaf than the last one was is taken to change that leaf.
+        if self.memory.insert(key, span) && journal.last_leaf != self.cached[1].at {
+            (journal.tail_leaves, journal.last_leaf) = (journal.tail_leaves + 1, self.cached[1].at);
+        }
+        (journal.head_in_tail, journal.tail_reads) =
+            (true, journal.tail_reads + journal.head.reads());
+        if journal.head.run.is_none() && key.space() != space::SETTING {
+            (self.stamp, self.recent_extent) = (self.stamp.wrapping_add(1), None);
+        }
+        self.writers.purge_due |= key.space() == space::ORPHAN && span.live().is_some();
+        self.device.events.add(
+            Event::TableOverflow,
+            (self.memory.overflowed && !overflowed).into(),
+        );
+    }
+
+    pub(super) async fn begin(&mut self) -> Res {
+        let at = self.journal.head.at;
+        self.journal.writing = true;
+        self.device.mark(at).await?;
+        self.device
+            .start(at + self.geometry().marks(TRANSACTION_MARKS));
+        Ok(())
+    }
+
+    /// Programs the rest of the records and then the marks, unless a read-back fails. Returns the end.
+    pub(super) async fn commit(&mut self) -> Res<Addr> {
+        self.device.flush().await?;
+        let (at, end) = (self.journal.head.at, self.device.position());
+        // Bits that an erase left stuck in the next marks would pass for a transaction.
+        if self.transaction_marks(end).await? != 0 {
+            self.device.fail(at, false);
+        }
+        for mark in 1..TRANSACTION_MARKS {
+            self.device.mark(at + self.geometry().marks(mark)).await?;
+        }
+        Ok(end)
+    }
+
+    pub(super) async fn push_state(&mut self, state: &State, checkpoint: bool, last: bool) -> Res {
+        let head = Head {
+            kind: Kind::State,
+            last,
+            len: (STATE_LEN + CHECK_LEN) as u16,
+        };
+        self.device.push(&head.encode()).await?;
+        self.device
+            .push_frame(Seed::STATE, &state.encode(checkpoint), &[])
+            .await
+    }
+
+    /// Adds a record's head and key, and says whether its body of `len` bytes is to be pushed now.
+    async fn add_record(
+        &mut self,
+        draft: &mut Draft,
+        kind: Kind,
+        key: &Key,
+        len: u32,
+    ) -> Res<bool> {
+        let key_len = if kind.has_key() {
+            key_frame_len(key)
+        } else {
+            0
+        };
+        if draft.is_writing() {
+            let room = self.head_room().saturating_sub(draft.len);
+            ensure(
+                draft.records > 0 && HEAD_LEN + key_len + len <= room,
+                Fault::Corrupt,
+            )?;
+        }
+        draft.table += if kind.has_key() {
+            ENTRY_OVERHEAD + key.len()
+        } else {
+            0
+        };
+        if !draft.add(HEAD_LEN + key_len + len) {
+            return Ok(false);
+        }
+        let head = Head {
+            kind,
+            last: draft.records == 0,
+            len: len as u16,
+        };
+        self.device.push(&head.encode()).await?;
+        if kind.has_key() {
+            let (length_byte, stored) = pack_key(key);
+            let seed = Seed::key(self.journal.head.sequence.0, head.bits(), length_byte);
+            self.device.push(&[length_byte]).await?;
+            self.device.push_frame(seed, stored, &[]).await?;
+        }
+        Ok(true)
+    }
+
+    fn charge(&self, draft: &mut Draft, key: &Key, len: u32) {
+        draft.usage = draft.usage.plus(self.budget().charge(key, len));
+    }
+
+    /// Stores an item. It is flagged if it has a prefix. Returns its span, once that is known.
+    pub(crate) async fn add_put(
+        &mut self,
+        draft: &mut Draft,
+        key: &Key,
+        item: Item<'_>,
+    ) -> Res<Span> {
+        let flag = !item.prefix.is_empty();
+        let mut span = Span {
+            flag,
+            ..Span::new(Addr(0), item.len())
+        };
+        self.charge(draft, key, item.len());
+        if self
+            .add_record(
+                draft,
+                if flag { Kind::PutFlagged } else { Kind::Put },
+                key,
+                item.len(),
+            )
+            .await?
+        {
+            span.at = self.device.position();
+            self.device
+                .push_frame(item.seed, item.prefix, item.data)
+                .await?;
+        }
+        Ok(span)
+    }
+
+    /// Stores an extent.
+    pub(crate) async fn add_chunks(
+        &mut self,
+        draft: &mut Draft,
+        key: &Key,
+        mut data: &[u8],
+    ) -> Res {
+        let (geometry, mut position) = (self.geometry(), key.position().take(4));
+        let len = geometry.chunked_len(data.len() as u32);
+        self.charge(draft, key, len);
+        if self.add_record(draft, Kind::Put, key, len).await? {
+            while !data.is_empty() {
+                let chunk = head(data, geometry.chunk_data() as usize);
+                self.device
+                    .push_frame(Seed::chunk(key.id().0, position), chunk, &[])
+                    .await?;
+                (position, data) = (position + chunk.len() as u32, rest(data, chunk.len()));
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) async fn add_delete(&mut self, draft: &mut Draft, key: &Key) -> Res {
+        self.add_record(draft, Kind::Put, key, 0).await.map(drop)
+    }
+
+    /// Stores an item that is already on flash under another key, or is part of one that is.
+    pub(crate) async fn add_link(&mut self, draft: &mut Draft, key: &Key, span: Span) -> Res {
+        self.charge(draft, key, 0);
+        if self
+            .add_record(draft, Kind::Link, key, (SPAN_LEN + CHECK_LEN) as u32)
+            .await?
+        {
+            self.device
+                .push_frame(Seed::LINK, &span.encode(), &[])
+                .await?;
+        }
+        Ok(())
+    }
+
+    /// Stores a log record. It starts the run `key`, or else extends the run that ends at the head.
+    pub(crate) async fn add_log_record(
+        &mut self,
+        draft: &mut Draft,
+        key: &Key,
+        starts: bool,
+        item: Item<'_>,
+    ) -> Res {
+        if starts {
+            // A run starts on a write unit, so that the padding between its records can be worked out
+            // wherever it is moved to.
+            self.charge(draft, key, HEAD_LEN + item.len());
+            if self.add_record(draft, Kind::Run, key, 0).await? {
+                self.device.pad().await?;
+            }
+            draft.len = self.geometry().align(draft.len);
+        } else {
+            let len = self.geometry().marks(TRANSACTION_MARKS + 1) + HEAD_LEN + item.len();
+            draft.usage.items += self.budget().small_charge(len);
+        }
+        let kind = if item.prefix.is_empty() {
+            Kind::Extend
+        } else {
+            Kind::ExtendTimed
+        };
+        if self.add_record(draft, kind, key, item.len()).await? {
+            self.device
+                .push_frame(item.seed, item.prefix, item.data)
+                .await?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,174 @@
+//! Moving the journal's head to the spare sector.
+//!
+//! The new header records where the old head ends, and so settles an interrupted transaction for good.
+//! It counts only once it is sealed, and nothing else is erased until then. A head that holds no part
+//! of the tail drops out of the journal, so a burst of cuts costs no more sectors than one cut does.
+
+use super::Engine;
+use crate::error::{Fault, Res};
+use crate::format::geometry::{Addr, GUARD_MARKS, Sector, TRANSACTION_MARKS, VOID_MARKS};
+use crate::format::header::{Header, Sequence, State};
+use crate::ram::events::Event;
+use embedded_storage_async::nor_flash::NorFlash;
+
+impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
+    pub(super) fn head_sector(&self) -> Sector {
+        self.geometry().sector_of(self.journal.head.at)
+    }
+
+    /// The bytes left for transactions in the head sector.
+    pub(crate) fn head_room(&self) -> u32 {
+        self.geometry().room(self.journal.head.at)
+    }
+
+    /// Ends the head sector after its last committed transaction.
+    pub(super) fn close_head(&mut self) -> Res {
+        let journal = &mut self.journal;
+        (self.device.dirty, journal.closed, journal.writing) = (true, true, false);
+        if journal.head_in_tail {
+            journal
+                .tail_ends
+                .push(journal.head.at)
+                .map_err(|_| Fault::WornOut)?;
+            journal.head_in_tail = false;
+        }
+        Ok(())
+    }
+
+    /// Closes the head and opens the next, going round sectors that fail.
+    pub(super) async fn roll(&mut self) -> Res {
+        self.close_head()?;
+        loop {
+            if self.memory.free() == 0 {
+                self.count().await?;
+            }
+            self.open_spare().await?;
+            if !self.take_failure()? {
+                return Ok(());
+            }
+            // The old head stays the head on flash until another is sealed.
+            self.count().await?;
+            self.memory.set_used(self.head_sector(), true);
+            (self.state.spare, self.state.spare_erased) = self.take_free()?;
+        }
+    }
+
+    /// Makes the spare the head, unless a read-back fails. The head must be closed.
+    pub(super) async fn open_spare(&mut self) -> Res {
+        let (geometry, sector) = (self.geometry(), self.state.spare);
+        let sequence = Sequence(self.journal.newest.0.checked_add(1).ok_or(Fault::WornOut)?);
+        let (spare, spare_erased) = self.take_free()?;
+        self.disown(sector).await?;
+        self.claim(sector, self.state.spare_erased).await?;
+
+        self.journal.newest = sequence;
+        let state = State {
+            spare,
+            spare_erased,
+            ..self.state
+        };
+        self.write_header(sector, sequence, state).await?;
+        let marks = geometry.header_marks(sector);
+        let count = VOID_MARKS + geometry.seal_marks() + GUARD_MARKS + TRANSACTION_MARKS;
+        if self.device.marks(marks, count).await?.touched != 0 {
+            self.device.fail(marks, false);
+        }
+        self.seal(sector, 0).await?;
+        if self.device.failure.is_some() {
+            return Ok(());
+        }
+
+        (self.state, self.durable) = (state, state);
+        (self.journal.closed, self.journal.seals) = (false, 0b11);
+        self.journal
+            .head
+            .go_to(geometry.transactions(sector), sequence);
+        if self.journal.tail_ends.is_empty() {
+            self.journal.checkpoint();
+        }
+        // The old head may have become free.
+        self.sectors.counted = false;
+        self.rove().await
+    }
+
+    async fn write_header(&mut self, sector: Sector, sequence: Sequence, state: State) -> Res {
+        let (geometry, journal) = (self.geometry(), &self.journal);
+        let header = Header {
+            sequence,
+            born: journal.born,
+            state,
+            tail_sectors: journal.tail_ends.len() as u8,
+            tail_offset: geometry.offset_of(journal.tail_start),
+            previous_end: journal.tail_ends.last().copied().unwrap_or(Addr(0)),
+        };
+        let bytes = header.encode(geometry, sector);
+        self.device.write(geometry.start(sector), &bytes).await
+    }
+
+    async fn seal_mark(&mut self, sector: Sector, number: u32) -> Res {
+        let geometry = self.geometry();
+        if number >= geometry.seal_marks() {
+            return Ok(());
+        }
+        self.device
+            .mark(geometry.header_marks(sector) + geometry.marks(VOID_MARKS + number))
+            .await
+    }
+
+    /// Programs the pair of seal marks that starts at `first`.
+    async fn seal(&mut self, sector: Sector, first: u32) -> Res {
+        self.seal_mark(sector, first).await?;
+        self.seal_mark(sector, first + 1).await
+    }
+
+    /// Seals a head whose only seal may be weak. A mark that reads as set cannot be programmed again,
+    /// so this takes a fresh pair. With none left, a newer head has to do.
+    pub(super) async fn reseal(&mut self) -> Res {
+        let first = self.journal.next_seal().next_multiple_of(2);
+        self.device.events.note(Event::Reseal);
+        self.seal(self.head_sector(), first).await?;
+        self.journal.closed |= self.take_failure()? || first >= self.geometry().seal_marks();
+        self.journal.seals |= 0b11 << first;
+        self.durable.spare_erased = false;
+        self.durable.erased.count = 0;
+        Ok(())
+    }
+
+    /// Records, outside the sector, that an erase is about to start in one that the journal lists as
+    /// erased. Cut short, that erase could leave it looking as blank as the finished one did.
+    pub(super) async fn distrust_erased(&mut self) -> Res {
+        let number = self.journal.next_seal().max(2);
+        self.seal_mark(self.head_sector(), number).await?;
+        self.journal.seals |= 1 << number.min(self.geometry().seal_marks());
+        self.durable.spare_erased = false;
+        self.durable.erased.count = 0;
+        // A head too worn for this mark must not stand in the way of leaving it.
+        if self
+            .device
+            .failure
+            .is_some_and(|failure| failure.sector == self.head_sector())
+        {
+            self.take_failure()?;
+        }
+        Ok(())
+    }
+
+    /// Voids a header that is newer than the head but reads as unsealed. Its seal may be weak, and a cut
+    /// erase could spare both: a later mount would then go on in a half-erased sector.
+    async fn disown(&mut self, sector: Sector) -> Res {
+        if self.device.sequence(sector).await? <= Some(self.journal.head.sequence) {
+            return Ok(());
+        }
+        let at = self.geometry().header_marks(sector);
+        let used = self.device.marks(at, VOID_MARKS).await?.touched;
+        if used.trailing_ones() < VOID_MARKS {
+            self.device.events.note(Event::Void);
+            self.device
+                .mark(at + self.geometry().marks(used.trailing_ones()))
+                .await?;
+            // The sector may be half erased, so this says nothing about its wear.
+            self.device.failure = None;
+        }
+        Ok(())
+    }
+}

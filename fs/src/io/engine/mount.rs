@@ -1,0 +1,345 @@
+//! Finding the head of the journal, and rebuilding the view in RAM from it.
+//!
+//! Loading only reads. `recover` then writes down whatever was decided from marks that a cut may have
+//! left weak, so that every later mount decides the same.
+
+use super::replay::Record;
+use super::{Engine, Sectors};
+use crate::bytes::{Aligned, copy};
+use crate::error::{Fault, Res, ensure};
+use crate::format::frame::Seed;
+use crate::format::geometry::{Addr, GUARD_MARKS, SLOT, Sector, TRANSACTION_MARKS, VOID_MARKS};
+use crate::format::header::{
+    Erased, HEADER_LEN, Header, Label, PROBE_LEN, STATE_LEN, Sequence, State, probe,
+};
+use crate::format::span::Span;
+use crate::ram::events::Event;
+use crate::ram::journal::{Journal, Replay};
+use crate::ram::writers::Writers;
+use embedded_storage_async::nor_flash::NorFlash;
+
+/// The most unsealed headers that can lie above the head: the spare's, and those of worn-out sectors.
+const MAX_UNSEALED: u32 = 64;
+
+impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
+    /// Checks the configuration, and forgets any earlier mount.
+    pub(super) fn configure(&mut self) -> Res {
+        self.mounted = false;
+        let units = [F::READ_SIZE, F::WRITE_SIZE, F::ERASE_SIZE];
+        self.device.geometry = self.config.geometry(units, self.device.flash.capacity())?;
+        self.device.base = self.config.start;
+        (self.strikes, self.first_write, self.skipped_damage) = (0, true, false);
+        (self.writers, self.next_id) = (Writers::NONE, 1);
+        self.worn.clear();
+        self.forget()
+    }
+
+    /// Drops the view of the flash. Open writers outlive it.
+    pub(super) fn forget(&mut self) -> Res {
+        (self.device.dirty, self.device.failure) = (true, None);
+        (self.journal, self.sectors) = (Journal::EMPTY, Sectors::UNKNOWN);
+        (self.cached, self.recent_log, self.recent_extent) = ([Span::NONE; 2], None, None);
+        self.stamp = self.stamp.wrapping_add(1);
+        self.memory.reset(self.geometry().sectors)
+    }
+
+    pub(crate) async fn mount(&mut self) -> Res {
+        self.configure()?;
+        self.load().await?;
+        match self.recover().await {
+            Ok(()) | Err(Fault::WornOut) => self.set_mounted(),
+            Err(fault) => return Err(fault),
+        }
+        Ok(())
+    }
+
+    pub(super) fn set_mounted(&mut self) {
+        // Where the journal stands keeps the handles of an earlier mount from passing for new ones.
+        let head = &self.journal.head;
+        let place = head.sequence.0 << 17 | self.geometry().offset_of(head.at);
+        self.stamp = self.stamp.wrapping_add(place.wrapping_mul(0x9e37_79b1));
+        (self.mounted, self.device.dirty) = (true, false);
+    }
+
+    pub(super) async fn load(&mut self) -> Res {
+        let header = self.load_head().await?;
+        if let Some(header) = header {
+            match self.link_tail(header).await {
+                Err(Fault::Damaged) if self.config.salvage.is_some() => self.skipped_damage = true,
+                other => other?,
+            }
+        }
+        self.next_id = self.next_id.max(self.state.id_limit);
+        self.sectors.rover = self
+            .geometry()
+            .step(Sector(0), self.journal.head.sequence.0);
+        self.writers.purge_due = true;
+        self.replay_tail().await
+    }
+
+    /// Finds the head sector and its latest state. Returns its header, unless a checkpoint follows it.
+    pub(super) async fn load_head(&mut self) -> Res<Option<Header>> {
+        self.forget()?;
+        let (sector, header, seals) = self.find_head().await?;
+        let start = self.geometry().transactions(sector);
+        self.journal.head.go_to(start, header.sequence);
+        (self.journal.born, self.state) = (header.born, header.state);
+        self.journal.checkpoint();
+        self.journal.seals = seals;
+        let checkpoint = self.read_head().await?;
+        self.durable = self.state;
+
+        if self.config.salvage.is_none() {
+            // If the spare has records of its own, it is the real head and has lost its header.
+            let (spare, next) = (
+                self.state.spare,
+                Sequence(self.journal.newest.0.wrapping_add(1)),
+            );
+            let lost = self.device.sequence(spare).await?.is_none()
+                && self.has_records(spare, next).await?;
+            ensure(!lost, Fault::Damaged)?;
+        }
+        self.trust_erased().await?;
+        Ok((!checkpoint).then_some(header))
+    }
+
+    /// The sealed journal sector with the highest sequence number, its header, and its seal marks.
+    async fn find_head(&mut self) -> Res<(Sector, Header, u32)> {
+        let (mut below, mut born) = (None, None);
+        let mut skip = self.config.salvage.unwrap_or(0);
+        for _ in 0..MAX_UNSEALED + u32::from(skip) {
+            let Some((sequence, sector)) = self.newest_below(below).await? else {
+                break;
+            };
+            below = Some((sequence, sector));
+            self.journal.newest = self.journal.newest.max(sequence);
+            if let Some(header) = self.header(sector, sequence).await?
+                && let Some(seals) = self.seals(sector).await?
+            {
+                ensure(
+                    *born.get_or_insert(header.born) == header.born,
+                    Fault::NotFormatted,
+                )?;
+                if skip == 0 {
+                    return Ok((sector, header, seals));
+                }
+                skip -= 1;
+            } else if self.has_records(sector, sequence).await? {
+                // Records are written only after the seal, so this is damage and not a cut.
+                ensure(self.config.salvage.is_some(), Fault::Damaged)?;
+                self.skipped_damage = true;
+            }
+            // A seal that reads blank now may not later. Only a newer sector settles that.
+            self.journal.closed = true;
+        }
+        Err(if born.is_some() {
+            Fault::NotFormatted
+        } else {
+            self.diagnose().await?
+        })
+    }
+
+    async fn newest_below(
+        &mut self,
+        limit: Option<(Sequence, Sector)>,
+    ) -> Res<Option<(Sequence, Sector)>> {
+        let mut newest = None;
+        for sector in (0..self.geometry().sectors).map(Sector) {
+            let candidate = self
+                .device
+                .sequence(sector)
+                .await?
+                .map(|sequence| (sequence, sector));
+            if limit.is_none() || candidate < limit {
+                newest = newest.max(candidate);
+            }
+        }
+        Ok(newest)
+    }
+
+    pub(super) async fn label(&mut self, at: Addr) -> Res<Option<Label>> {
+        let mut bytes = [0; PROBE_LEN];
+        copy(&mut bytes, self.device.peek(at, PROBE_LEN).await?);
+        Ok(probe(&bytes))
+    }
+
+    /// A sector's header, if it is whole. Fails if its label is not for this build and geometry.
+    async fn header(&mut self, sector: Sector, sequence: Sequence) -> Res<Option<Header>> {
+        let (geometry, mut bytes) = (self.geometry(), Aligned::<HEADER_LEN>::ZERO);
+        self.device
+            .read(geometry.start(sector), &mut bytes.0)
+            .await?;
+        let Some(label) = probe(&bytes.0) else {
+            return Ok(None);
+        };
+        label.admit(geometry, geometry.start(sector), !self.config.read_only)?;
+        Ok(Header::decode(&mut bytes.0, sequence, geometry))
+    }
+
+    /// A sector's seal marks, if any is set and the header has not been disowned.
+    async fn seals(&mut self, sector: Sector) -> Res<Option<u32>> {
+        let (at, count) = (
+            self.geometry().header_marks(sector),
+            self.geometry().seal_marks(),
+        );
+        let marks = self
+            .device
+            .marks(at, VOID_MARKS + count + GUARD_MARKS)
+            .await?;
+        let seal_bits = ((1 << count) - 1) << VOID_MARKS;
+        let seals = (marks.touched & seal_bits) >> VOID_MARKS;
+        Ok((seals != 0 && marks.firm & !seal_bits == 0).then_some(seals))
+    }
+
+    /// Whether `sector` has a committed record that was written under this sequence number.
+    async fn has_records(&mut self, sector: Sector, sequence: Sequence) -> Res<bool> {
+        let mut replay = Replay::NOWHERE;
+        replay.go_to(self.geometry().transactions(sector), sequence);
+        while replay.inside || self.transaction_marks(replay.at).await? > 1 {
+            match self.device.record(&mut replay).await {
+                Ok(Record::Entry(_)) => return Ok(true),
+                Ok(_) => {}
+                Err(Fault::Damaged) => break,
+                Err(fault) => return Err(fault),
+            }
+        }
+        Ok(false)
+    }
+
+    /// Says why there is no head sector.
+    async fn diagnose(&mut self) -> Res<Fault> {
+        let geometry = self.geometry();
+        for at in (0..geometry.size() / SLOT).map(|slot| Addr(slot * SLOT)) {
+            if let Some(label) = self.label(at).await? {
+                label.admit(geometry, at, !self.config.read_only)?;
+            }
+        }
+        // A format that was cut has erased one sector, and written no record.
+        let mut erased = 0;
+        for sector in (0..geometry.sectors).map(Sector) {
+            erased += u32::from(self.erase_count(sector).await?.is_some());
+        }
+        let used = erased > 1 || self.has_records(Sector(0), Sequence(1)).await?;
+        Ok(if used {
+            Fault::Damaged
+        } else {
+            Fault::NotFormatted
+        })
+    }
+
+    /// The begin, commit and done marks at `at`, from bit 0 up.
+    pub(super) async fn transaction_marks(&mut self, at: Addr) -> Res<u32> {
+        if self.geometry().room(at) < self.geometry().marks(TRANSACTION_MARKS) {
+            return Ok(0);
+        }
+        Ok(self.device.marks(at, TRANSACTION_MARKS).await?.touched)
+    }
+
+    /// Finds where the head sector's committed transactions end. Says whether one was a checkpoint.
+    async fn read_head(&mut self) -> Res<bool> {
+        let (mut checkpoint, mut done) = (false, true);
+        loop {
+            if !self.journal.head.inside {
+                // The commit mark is programmed after the records, and the done mark after it. So any
+                // bit in either proves the records whole, and any in the second proves the first solid.
+                let marks = self.transaction_marks(self.journal.head.at).await?;
+                if marks & 1 == 0 || marks == 1 {
+                    self.journal.closed |= marks != 0 || !done;
+                    return Ok(checkpoint);
+                }
+                done = marks & 0b100 != 0;
+            }
+            match self.read_head_record().await {
+                Ok(is_checkpoint) => checkpoint |= is_checkpoint,
+                Err(Fault::Damaged) if self.config.salvage.is_some() => {
+                    self.skipped_damage = true;
+                    return Ok(checkpoint);
+                }
+                Err(fault) => return Err(fault),
+            }
+        }
+    }
+
+    async fn read_head_record(&mut self) -> Res<bool> {
+        match self.device.record(&mut self.journal.head).await? {
+            Record::Entry(span) => {
+                // Whether it replaced an item is not known, so it is charged as if it did not.
+                let charge = self.budget().charge(&self.journal.head.key, span.len());
+                self.state.usage = self.state.usage.plus(charge);
+                self.journal.head_in_tail = true;
+            }
+            Record::State(span) => {
+                let mut bytes = [0; STATE_LEN];
+                let read = self
+                    .device
+                    .read_frame(span, Seed::STATE, &mut bytes, &mut [])
+                    .await;
+                let state = super::device::intact(read)?
+                    .and_then(|()| State::decode(&bytes, self.geometry()));
+                let (state, checkpoint) = state.ok_or(Fault::Damaged)?;
+                self.state = state;
+                if checkpoint {
+                    self.journal.checkpoint();
+                }
+                return Ok(checkpoint);
+            }
+            Record::Nothing => {}
+        }
+        Ok(false)
+    }
+
+    /// Follows the headers back through the closed sectors of the tail.
+    async fn link_tail(&mut self, mut header: Header) -> Res {
+        let (geometry, offset) = (self.geometry(), header.tail_offset);
+        for remaining in (0..header.tail_sectors).rev() {
+            let end = header.previous_end;
+            ensure(end.0 < geometry.size(), Fault::Damaged)?;
+            let sector = geometry.sector_of(end);
+            let sequence = self.device.sequence(sector).await?;
+            let sequence = sequence
+                .filter(|&older| older < header.sequence)
+                .ok_or(Fault::Damaged)?;
+            self.journal
+                .tail_ends
+                .insert(0, end)
+                .map_err(|_| Fault::Damaged)?;
+            self.journal.tail_start = geometry.transactions(sector);
+            if remaining == 0 {
+                self.journal.tail_start = geometry.start(sector) + offset;
+            } else {
+                header = self.header(sector, sequence).await?.ok_or(Fault::Damaged)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Keeps those of the state's erased sectors that nothing has touched since.
+    async fn trust_erased(&mut self) -> Res {
+        if self.journal.is_distrusted() {
+            self.state.spare_erased = false;
+            self.state.erased = Erased {
+                count: 0,
+                ..self.state.erased
+            };
+        }
+        while self.state.erased.count > 0 && self.is_claimed(self.state.erased.first).await? {
+            self.state.erased.pop();
+        }
+        Ok(())
+    }
+
+    /// Makes the view that was just loaded the one that every later mount will load.
+    pub(super) async fn recover(&mut self) -> Res {
+        if self.config.read_only {
+            return Ok(());
+        }
+        if !self.journal.is_sealed() {
+            self.reseal().await?;
+        }
+        if self.journal.closed {
+            self.device.events.note(Event::Recover);
+            self.roll().await?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,157 @@
+//! Deleting many keys over many commits, and recording worn-out sectors.
+//!
+//! A removed file or log may have thousands of keys. The commit that removes it stores one marker
+//! instead, and the keys are purged afterwards in batches, across cuts if need be. A file's unsynced
+//! extents have such a marker from the start, which is spared while their writer is open.
+//!
+//! A marker is the start of the keys that it dooms, moved to the orphan key space: a whole object, or
+//! one part. If it goes on to a position, it dooms the extents from there on, or the runs before that.
+
+use super::{Engine, Item, device::intact};
+use crate::error::Res;
+use crate::format::entries::Towards;
+use crate::format::geometry::SLOT;
+use crate::format::header::Usage;
+use crate::format::key::{Key, PART_PREFIX, Part, space};
+use crate::ram::events::Event;
+use crate::ram::journal::Draft;
+use embedded_storage_async::nor_flash::NorFlash;
+
+/// The keys deleted by one commit. It must fit the headroom of a full volume.
+const BATCH: usize = 12;
+/// The batches purged by the call that orphans them, and by each later write.
+const BATCHES_AT_ONCE: u32 = 12;
+
+impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
+    /// Dooms `keys`, or calls that off.
+    pub(crate) async fn add_marker(
+        &mut self,
+        draft: &mut Draft,
+        mut keys: Key,
+        doomed: bool,
+    ) -> Res {
+        keys.move_to(space::ORPHAN);
+        if doomed {
+            self.add_put(draft, &keys, Item::plain(&[])).await?;
+        } else {
+            self.add_delete(draft, &keys).await?;
+        }
+        Ok(())
+    }
+
+    /// Purges one batch before a write, or everything if the write might need the space.
+    pub(super) async fn purge_for(&mut self, incoming: usize) -> Res {
+        let items = (incoming as u32).saturating_mul(3).saturating_add(4 * SLOT);
+        while self.purge().await?
+            && !self.surely_fits(Usage {
+                items,
+                index: SLOT + items / 128,
+            })
+        {}
+        Ok(())
+    }
+
+    /// Purges what the call has just orphaned, up to a bound.
+    pub(crate) async fn purge_some(&mut self) -> Res {
+        for _ in 0..BATCHES_AT_ONCE {
+            if !self.optional_purge().await? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Finishes all deferred work that bears on the free space.
+    pub(crate) async fn settle_space(&mut self) -> Res {
+        if self.config.read_only || self.journal.closed {
+            return Ok(());
+        }
+        let retired = self.retire().await;
+        self.optional(retired).await?;
+        while self.optional_purge().await? {}
+        Ok(())
+    }
+
+    async fn optional_purge(&mut self) -> Res<bool> {
+        let purged = self.purge().await;
+        Ok(self.optional(purged).await? == Some(true) && !self.journal.closed)
+    }
+
+    /// Purges one batch, and says whether there was one.
+    pub(super) async fn purge(&mut self) -> Res<bool> {
+        let mut marker = Key::new(space::ORPHAN, &[]);
+        while self.writers.purge_due && marker.space() == space::ORPHAN {
+            match intact(self.seek(&mut marker, 1, Towards::Next).await)? {
+                Some(None) => break,
+                Some(_) if marker.len() <= PART_PREFIX && self.writers.owns(marker.id()) => {
+                    marker.advance()
+                }
+                Some(_) => return self.purge_batch(&marker).await.map(|()| true),
+                None => {}
+            }
+        }
+        self.writers.purge_due = false;
+        Ok(false)
+    }
+
+    /// Purges all that a marker for `keys` dooms, if there is one, so that they can be used again.
+    pub(crate) async fn purge_now(&mut self, mut keys: Key) -> Res {
+        keys.move_to(space::ORPHAN);
+        while self.get(&keys).await?.is_some() {
+            self.purge_batch(&keys).await?;
+        }
+        Ok(())
+    }
+
+    async fn purge_batch(&mut self, marker: &Key) -> Res {
+        let prefix = marker.len().min(PART_PREFIX);
+        let mut draft = Draft::new();
+        while self.draft(&mut draft).await? {
+            let mut key = *marker;
+            key.move_to(space::OBJECT);
+            let towards = if key.is_part(Part::Run) {
+                Towards::Previous
+            } else {
+                Towards::Next
+            };
+            let mut count = 0;
+            // Keys in a lost part of the index are gone already.
+            while count < BATCH
+                && intact(self.seek(&mut key, prefix, towards).await)?
+                    .flatten()
+                    .is_some()
+            {
+                self.add_delete(&mut draft, &key).await?;
+                if towards == Towards::Next {
+                    key.advance();
+                }
+                count += 1;
+            }
+            if count < BATCH {
+                self.add_delete(&mut draft, marker).await?;
+            }
+        }
+        self.device.events.note(Event::Purge);
+        Ok(())
+    }
+
+    /// Records the sectors that failed a read-back, and has the leveller move their data.
+    pub(super) async fn retire(&mut self) -> Res {
+        while let Some(&sector) = self.worn.first() {
+            let mut draft = Draft::new();
+            while self.draft(&mut draft).await? {
+                self.add_put(&mut draft, &Key::retired(sector), Item::plain(&[]))
+                    .await?;
+            }
+            self.worn.retain(|&other| other != sector);
+            self.device.events.note(Event::Retire);
+            self.sectors.cold = Some(sector);
+            self.make_room(super::Need {
+                chores: true,
+                ..super::Need::NOTHING
+            })
+            .await?;
+        }
+        Ok(())
+    }
+}

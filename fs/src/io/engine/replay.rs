@@ -1,0 +1,204 @@
+//! Reading the journal's records back.
+//!
+//! Only committed transactions are ever parsed, and the marks alone say which those are. So whatever
+//! fails a check here is damage, never a cut.
+
+use super::{Device, Engine, device::intact};
+use crate::bytes::{copy, head_mut};
+use crate::error::{Fault, Res, ensure};
+use crate::format::entries::Towards;
+use crate::format::frame::{CHECK_LEN, Seed};
+use crate::format::geometry::{Addr, Sector, TRANSACTION_MARKS};
+use crate::format::header::{SEQUENCE_LEN, Sequence};
+use crate::format::key::{Key, MAX_ITEM_KEY};
+use crate::format::record::{HEAD_LEN, Head, Kind, unpack_key};
+use crate::format::span::{SPAN_LEN, Span};
+use crate::ram::events::Event;
+use crate::ram::journal::Replay;
+use embedded_storage_async::nor_flash::NorFlash;
+
+/// What a record says.
+pub(super) enum Record {
+    /// The replay's key now has this item.
+    Entry(Span),
+    /// The frame with a state.
+    State(Span),
+    Nothing,
+}
+
+impl<F: NorFlash> Device<F> {
+    /// The sequence number, if `sector` is or was a journal sector.
+    pub(super) async fn sequence(&mut self, sector: Sector) -> Res<Option<Sequence>> {
+        let mut bytes = [0; SEQUENCE_LEN];
+        copy(
+            &mut bytes,
+            self.peek(self.geometry.start(sector), SEQUENCE_LEN).await?,
+        );
+        Ok(if bytes == [0xff; SEQUENCE_LEN] {
+            None
+        } else {
+            Sequence::decode(&mut bytes)
+        })
+    }
+
+    /// Reads the next record of a committed transaction.
+    pub(super) async fn record(&mut self, replay: &mut Replay) -> Res<Record> {
+        intact(self.parse(replay).await)?.ok_or(Fault::Damaged)
+    }
+
+    async fn parse(&mut self, replay: &mut Replay) -> Res<Record> {
+        let geometry = self.geometry;
+        let end = geometry.end(geometry.sector_of(replay.at));
+        let at = replay.at
+            + if replay.inside {
+                0
+            } else {
+                geometry.marks(TRANSACTION_MARKS)
+            };
+        let mut bytes = [0; HEAD_LEN as usize + 1];
+        copy(&mut bytes, self.peek(at, HEAD_LEN as usize + 1).await?);
+        let [high, low, check, length_byte] = bytes;
+        let head = Head::decode([high, low, check]).ok_or(Fault::Corrupt)?;
+
+        let mut body = Span::new(at + HEAD_LEN, head.len.into());
+        if head.kind.has_key() {
+            body.at = self.key(replay, body.at, head, length_byte).await?;
+        }
+        ensure(body.end() <= end, Fault::Corrupt)?;
+        let pads = head.last || matches!(head.kind, Kind::Run | Kind::Moved);
+        replay.at = if pads {
+            Addr(geometry.align(body.end().0))
+        } else {
+            body.end()
+        };
+        replay.inside = !head.last;
+
+        let run = replay.run.take();
+        Ok(match head.kind {
+            Kind::Put | Kind::PutFlagged => Record::Entry(Span {
+                flag: head.kind == Kind::PutFlagged,
+                ..body
+            }),
+            Kind::Link => {
+                let mut span = [0; SPAN_LEN];
+                self.read_frame(body, Seed::LINK, &mut span, &mut [])
+                    .await?;
+                Record::Entry(Span::decode(span))
+            }
+            Kind::Run => {
+                replay.run = Some(Span::new(replay.at, 0));
+                Record::Nothing
+            }
+            Kind::Extend | Kind::ExtendTimed => {
+                let start = run.ok_or(Fault::Corrupt)?.at;
+                ensure(
+                    start.until(body.end()) <= geometry.extent_len(),
+                    Fault::Corrupt,
+                )?;
+                Record::Entry(*replay.run.insert(Span::new(start, start.until(body.end()))))
+            }
+            Kind::State => Record::State(body),
+            Kind::Moved => Record::Nothing,
+        })
+    }
+
+    /// Reads a key into the replay, and returns where its frame ends. A flipped bit in the length byte
+    /// is found by trying each, since the checksum's place depends on it.
+    async fn key(&mut self, replay: &mut Replay, at: Addr, head: Head, stored: u8) -> Res<Addr> {
+        let mut bytes = [0; MAX_ITEM_KEY];
+        for flip in 0..=8 {
+            let length_byte = stored ^ (1_u16 << flip >> 1) as u8;
+            let (omitted, len) = unpack_key(length_byte);
+            let frame = Span::new(at + 1, (len + CHECK_LEN) as u32);
+            let seed = Seed::key(replay.sequence.0, head.bits(), length_byte);
+            let key = head_mut(&mut bytes, len);
+            if omitted.len() + len <= MAX_ITEM_KEY
+                && intact(self.read_frame(frame, seed, key, &mut []).await)?.is_some()
+            {
+                replay.key.set(omitted);
+                replay.key.push(key);
+                return Ok(frame.end());
+            }
+        }
+        Err(Fault::Corrupt)
+    }
+}
+
+/// A run through the tail's entries, oldest first.
+struct TailScan {
+    replay: Replay,
+    /// Where the sector being read ends, and how many have been entered.
+    end: Addr,
+    entered: usize,
+}
+
+impl TailScan {
+    const START: Self = Self {
+        replay: Replay::NOWHERE,
+        end: Addr(0),
+        entered: 0,
+    };
+}
+
+impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
+    async fn next_in_tail(&mut self, scan: &mut TailScan) -> Res<Option<Span>> {
+        loop {
+            if scan.replay.at >= scan.end {
+                let journal = &self.journal;
+                let head = journal.head_in_tail.then_some(&journal.head.at);
+                let Some(&end) = journal.tail_ends.iter().chain(head).nth(scan.entered) else {
+                    return Ok(None);
+                };
+                let sector = self.geometry().sector_of(end);
+                let start = match scan.entered {
+                    0 => journal.tail_start,
+                    _ => self.geometry().transactions(sector),
+                };
+                let sequence = self.device.sequence(sector).await?.ok_or(Fault::Damaged)?;
+                scan.replay.go_to(start, sequence);
+                (scan.end, scan.entered) = (end, scan.entered + 1);
+                continue;
+            }
+            match self.device.record(&mut scan.replay).await {
+                Ok(Record::Entry(span)) => return Ok(Some(span)),
+                Ok(_) => {}
+                Err(Fault::Damaged) if self.config.salvage.is_some() => {
+                    (scan.replay.at, self.skipped_damage) = (scan.end, true);
+                }
+                Err(fault) => return Err(fault),
+            }
+        }
+    }
+
+    /// Fills the table from the tail.
+    pub(super) async fn replay_tail(&mut self) -> Res {
+        let mut scan = TailScan::START;
+        while let Some(span) = self.next_in_tail(&mut scan).await? {
+            self.memory.insert(&scan.replay.key, span);
+            self.journal.tail_reads += scan.replay.reads();
+        }
+        if self.memory.overflowed {
+            self.device.events.note(Event::TableOverflow);
+        }
+        Ok(())
+    }
+
+    /// Finds a neighbour of `key` among the tail's entries, deletions included, by reading all of them.
+    /// This stands in for a table that has overflowed.
+    pub(super) async fn scan_tail(
+        &mut self,
+        key: &[u8],
+        towards: Towards,
+        found: &mut Key,
+    ) -> Res<Option<Span>> {
+        let (mut scan, mut best) = (TailScan::START, None);
+        while let Some(span) = self.next_in_tail(&mut scan).await? {
+            let candidate = &scan.replay.key;
+            let nearer = best.is_none() || towards.reaches_first(candidate, found);
+            if towards.includes(key, candidate) && nearer {
+                (*found, best) = (*candidate, Some(span));
+            }
+        }
+        Ok(best)
+    }
+}

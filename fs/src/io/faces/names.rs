@@ -1,0 +1,284 @@
+//! The directory tree: resolving paths, and changing what a name refers to.
+//!
+//! An entry's key is its directory's id and its name, so renaming a directory moves one entry. Within a
+//! transaction the index still shows the old tree, so lookups go through the earlier steps first.
+
+use super::{Engine, Item, intact};
+use crate::api::file::Found;
+use crate::api::path::{check_name, components, leaf};
+use crate::api::transaction::{NameOp, NameStep, Step};
+use crate::bytes::{head_mut, rest};
+use crate::error::{Fault, Res, ensure};
+use crate::format::entries::Towards;
+use crate::format::frame::Seed;
+use crate::format::items::{ID_LEN, Inode};
+use crate::format::key::{ID_PREFIX, Id, Key, PART_PREFIX, Part};
+use crate::format::span::Span;
+use crate::ram::journal::Draft;
+use embedded_storage_async::nor_flash::NorFlash;
+
+/// What the latest of `steps` to touch a name left there.
+fn staged(steps: &[Step<'_>], parent: Id, name: &[u8]) -> Option<Option<Found>> {
+    steps
+        .iter()
+        .rev()
+        .find_map(|step| step.as_name()?.left_at(parent, name))
+}
+
+impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
+    pub(super) async fn read_entry(&mut self, span: Span) -> Res<Found> {
+        let mut bytes = [0; Inode::LEN];
+        let fields = head_mut(&mut bytes, if span.flag { ID_LEN } else { Inode::LEN });
+        let read = intact(
+            self.device
+                .read_frame(span, Seed::ITEM, fields, &mut [])
+                .await,
+        )?;
+        Ok(Found {
+            span,
+            inode: read.map(|()| Inode::decode(&bytes, span.flag)),
+        })
+    }
+
+    /// What is under `name` after `steps`. The empty name is the root's.
+    pub(super) async fn lookup(
+        &mut self,
+        steps: &[Step<'_>],
+        parent: Id,
+        name: &[u8],
+    ) -> Res<Option<Found>> {
+        if name.is_empty() {
+            return Ok(Some(Found::ROOT));
+        }
+        if let Some(found) = staged(steps, parent, name) {
+            return Ok(found);
+        }
+        match self.get(&Key::entry(parent, name)).await? {
+            Some(span) => self.read_entry(span).await.map(Some),
+            None => Ok(None),
+        }
+    }
+
+    /// The directory that `path` lies in, and what is at `path`. The way must not lead through `avoid`.
+    pub(super) async fn resolve(
+        &mut self,
+        steps: &[Step<'_>],
+        path: &str,
+        avoid: Option<Id>,
+    ) -> Res<(Id, Option<Found>)> {
+        let (mut parent, mut found) = (Id::ROOT, Some(Found::ROOT));
+        for name in components(path) {
+            let inode = found.ok_or(Fault::NotFound)?.inode.ok_or(Fault::Corrupt)?;
+            ensure(inode.is_dir, Fault::NotADirectory)?;
+            ensure(Some(inode.id) != avoid, Fault::IntoItself)?;
+            check_name(name)?;
+            (parent, found) = (inode.id, self.lookup(steps, inode.id, name).await?);
+        }
+        Ok((parent, found))
+    }
+
+    /// The entry at `path`, which must be there and intact.
+    pub(super) async fn existing(&mut self, path: &str) -> Res<(Span, Inode)> {
+        let found = self
+            .resolve(&[], path, None)
+            .await?
+            .1
+            .ok_or(Fault::NotFound)?;
+        Ok((found.span, found.inode.ok_or(Fault::Corrupt)?))
+    }
+
+    /// Takes the ids that a step may need: one for the entry and one for a body.
+    pub(super) fn prepare_name(&mut self, step: &mut NameStep<'_>) -> Res {
+        if matches!(step.op, NameOp::Write(_) | NameOp::CreateDir) {
+            step.id = self.new_id()?;
+            self.new_id()?;
+        }
+        Ok(())
+    }
+
+    /// Carries out one step as a transaction of its own.
+    pub(super) async fn change_name(&mut self, op: NameOp<'_>, path: &str) -> Res {
+        self.enter_write(op.data().len()).await?;
+        let (mut step, mut draft) = (NameStep::new(op, path), Draft::new());
+        self.prepare_name(&mut step)?;
+        while self.draft(&mut draft).await? {
+            self.stage_name(&mut draft, &[], &mut step).await?;
+        }
+        self.purge_some().await
+    }
+
+    /// Adds a step's records to a transaction, and notes its outcome.
+    pub(super) async fn stage_name(
+        &mut self,
+        draft: &mut Draft,
+        done: &[Step<'_>],
+        step: &mut NameStep<'_>,
+    ) -> Res {
+        let mut source = None;
+        if let NameOp::RenameFrom(from) = step.op {
+            ensure(!leaf(from).is_empty(), Fault::InvalidName)?;
+            (step.source_parent, source) = self.resolve(done, from, None).await?;
+            ensure(source.is_some(), Fault::NotFound)?;
+        }
+        let (parent, old) = self
+            .resolve(done, step.path, source.and_then(|found| found.directory()))
+            .await?;
+        let (name, was_dir) = (
+            leaf(step.path),
+            old.is_some_and(|old| old.directory().is_some()),
+        );
+        step.parent = parent;
+        let key = Key::entry(parent, name);
+
+        step.outcome = match step.op {
+            NameOp::CreateDir => {
+                ensure(old.is_none(), Fault::Exists)?;
+                Some(
+                    self.stage_entry(draft, &key, None, Inode::dir(step.id), &[])
+                        .await?,
+                )
+            }
+            NameOp::Write(data) => {
+                ensure(!was_dir, Fault::IsADirectory)?;
+                Some(self.stage_file(draft, &key, old, step.id, data).await?)
+            }
+            NameOp::Remove => {
+                ensure(!name.is_empty(), Fault::InvalidName)?;
+                self.stage_removal(draft, done, old.ok_or(Fault::NotFound)?)
+                    .await?;
+                self.add_delete(draft, &key).await?;
+                None
+            }
+            NameOp::RenameFrom(from) if (step.source_parent, leaf(from)) == (parent, name) => {
+                step.outcome = source;
+                return Ok(());
+            }
+            NameOp::RenameFrom(from) => {
+                ensure(!name.is_empty(), Fault::InvalidName)?;
+                let source = source.ok_or(Fault::NotFound)?;
+                if let Some(old) = old {
+                    let mismatch = if was_dir {
+                        Fault::IsADirectory
+                    } else {
+                        Fault::NotADirectory
+                    };
+                    ensure(was_dir == source.directory().is_some(), mismatch)?;
+                    self.stage_removal(draft, done, old).await?;
+                }
+                draft.grows |= old.is_none();
+                self.add_link(draft, &key, source.span).await?;
+                self.add_delete(draft, &Key::entry(step.source_parent, leaf(from)))
+                    .await?;
+                self.evict(draft, step.source_parent, leaf(from));
+                Some(source)
+            }
+        };
+        self.evict(draft, parent, name);
+        Ok(())
+    }
+
+    /// Ends the writer that has a name open, once it is certain that the change will not be refused.
+    fn evict(&mut self, draft: &Draft, parent: Id, name: &[u8]) {
+        if draft.is_writing() {
+            self.writers.evict_name(parent, name);
+        }
+    }
+
+    /// Replaces a whole file. It keeps its id, and so its attributes.
+    async fn stage_file(
+        &mut self,
+        draft: &mut Draft,
+        key: &Key,
+        old: Option<Found>,
+        id: Id,
+        data: &[u8],
+    ) -> Res<Found> {
+        let geometry = self.geometry();
+        let max = geometry.unchunked_len(geometry.extent_len()) as usize;
+        ensure(data.len() <= max, Fault::TooLarge { max })?;
+        let mut inode = Inode::file(id, Id::NONE);
+        if data.len() > geometry.chunk_data() as usize {
+            (inode.body, draft.grows) = (Id(id.0 + 1), true);
+            self.add_chunks(draft, &Key::extent(inode.body, Part::Extent, 0), data)
+                .await?;
+        }
+        self.stage_entry(draft, key, old, inode, data).await
+    }
+
+    /// Stores an entry in place of `old`, whose id it takes over and whose body it dooms. A file without
+    /// a body has `content` stored inside the entry.
+    pub(super) async fn stage_entry(
+        &mut self,
+        draft: &mut Draft,
+        key: &Key,
+        old: Option<Found>,
+        mut inode: Inode,
+        content: &[u8],
+    ) -> Res<Found> {
+        if let Some(old) = old.and_then(|old| old.inode) {
+            inode.id = old.id;
+            if old.body != Id::NONE && old.body != inode.body {
+                self.add_marker(draft, Key::object(old.body), true).await?;
+            }
+        }
+        let bytes = inode.encode();
+        let item = match inode.is_dir || inode.body != Id::NONE {
+            true => Item::plain(&bytes),
+            false => Item {
+                seed: Seed::ITEM,
+                prefix: crate::bytes::head(&bytes, ID_LEN),
+                data: content,
+            },
+        };
+        draft.grows |= item.outgrows(old.map(|old| old.span));
+        let span = self.add_put(draft, key, item).await?;
+        Ok(Found {
+            span,
+            inode: Some(inode),
+        })
+    }
+
+    /// Dooms all that belongs to an entry which is going away.
+    async fn stage_removal(&mut self, draft: &mut Draft, done: &[Step<'_>], old: Found) -> Res {
+        let Some(inode) = old.inode else {
+            return Ok(());
+        };
+        if inode.is_dir {
+            ensure(self.is_empty_dir(done, inode.id).await?, Fault::NotEmpty)?;
+            if draft.is_writing() {
+                self.writers.evict_directory(inode.id);
+            }
+        }
+        if inode.body != Id::NONE {
+            self.add_marker(draft, Key::object(inode.body), true)
+                .await?;
+        }
+        let mut key = Key::part(inode.id, Part::Attribute, &[]);
+        if intact(self.seek(&mut key, PART_PREFIX, Towards::Next).await)? != Some(None) {
+            self.add_marker(draft, Key::object(inode.id), true).await?;
+        }
+        Ok(())
+    }
+
+    async fn is_empty_dir(&mut self, steps: &[Step<'_>], directory: Id) -> Res<bool> {
+        let mut names = steps
+            .iter()
+            .filter_map(Step::as_name)
+            .map(|step| leaf(step.path));
+        if names.any(|name| staged(steps, directory, name).flatten().is_some()) {
+            return Ok(false);
+        }
+        let mut key = Key::entry(directory, &[]);
+        while self
+            .seek(&mut key, ID_PREFIX, Towards::Next)
+            .await?
+            .is_some()
+        {
+            if staged(steps, directory, rest(&key, ID_PREFIX)).is_none() {
+                return Ok(false);
+            }
+            key.advance();
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,143 @@
+//! The volume: mounting, formatting and looking after it. Its other methods are in `faces`.
+
+use super::engine::Engine;
+use crate::api::config::Config;
+use crate::api::report::{SectorInfo, Space};
+use crate::error::{Error, Fault, MountError};
+use core::fmt;
+use embedded_storage_async::nor_flash::NorFlash;
+
+/// Keys, ring logs and files in a range of a NOR flash.
+///
+/// Every call that changes something is durable when it returns `Ok`, and atomic if it does not return.
+///
+/// `RAM` is the size in bytes of the volume's one adjustable buffer. It holds a bit for each sector and
+/// a table of recent writes: more of it means fewer merges of the index. Any setting mounts what any
+/// other has written. See [`DEFAULT_RAM`](crate::DEFAULT_RAM) and [`SMALL_RAM`](crate::SMALL_RAM).
+pub struct Volume<F: NorFlash, const RAM: usize = { crate::DEFAULT_RAM }> {
+    pub(super) engine: Engine<F, RAM>,
+}
+
+/// Mounts a volume with the default RAM, or hands the flash back.
+///
+/// The volume is returned by value, through the stack. Where that is scarce, put
+/// [`Volume::new`] in a static and mount it there.
+pub async fn mount<F: NorFlash>(
+    flash: F,
+    config: Config,
+) -> Result<Volume<F>, MountError<F, F::Error>> {
+    let mut volume = Volume::new(flash, config);
+    let mounted = volume.mount().await;
+    volume.or_hand_back(mounted)
+}
+
+/// As [`mount`], but formats a range that is [`NotFormatted`](Error::NotFormatted).
+pub async fn mount_or_format<F: NorFlash>(
+    flash: F,
+    config: Config,
+) -> Result<Volume<F>, MountError<F, F::Error>> {
+    let mut volume = Volume::new(flash, config);
+    let mounted = volume.mount_or_format().await;
+    volume.or_hand_back(mounted)
+}
+
+impl<F: NorFlash> Volume<F> {
+    /// A volume that is not mounted yet, with the default RAM. This does not touch the flash.
+    pub const fn new(flash: F, config: Config) -> Self {
+        Self::with_ram(flash, config)
+    }
+
+    fn or_hand_back(
+        self,
+        mounted: Result<(), Error<F::Error>>,
+    ) -> Result<Self, MountError<F, F::Error>> {
+        match mounted {
+            Ok(()) => Ok(self),
+            Err(error) => Err(MountError {
+                error,
+                flash: self.unmount(),
+            }),
+        }
+    }
+}
+
+impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
+    /// As [`new`](Volume::new), with the `RAM` that the type names.
+    pub const fn with_ram(flash: F, config: Config) -> Self {
+        Self {
+            engine: Engine::new(flash, config),
+        }
+    }
+
+    /// Mounts the volume. This writes only if a call was interrupted, to settle it for good.
+    pub async fn mount(&mut self) -> Result<(), Error<F::Error>> {
+        let result = self.engine.mount().await;
+        self.engine.finish(result)
+    }
+
+    /// Makes the range an empty volume, and mounts it. This takes one erase, and keeps the erase counts.
+    ///
+    /// If it is interrupted, the range holds the old volume, an empty one or none. The old data is
+    /// out of reach, but is not wiped.
+    pub async fn format(&mut self) -> Result<(), Error<F::Error>> {
+        let result = self.engine.format().await;
+        self.engine.finish(result)
+    }
+
+    /// Mounts the volume, or formats a range that is [`NotFormatted`](Error::NotFormatted). A damaged
+    /// or newer volume, or one of another geometry, gives its error and is left as it is.
+    pub async fn mount_or_format(&mut self) -> Result<(), Error<F::Error>> {
+        let mut result = self.engine.mount().await;
+        if result == Err(Fault::NotFormatted) {
+            result = self.engine.format().await;
+        }
+        self.engine.finish(result)
+    }
+
+    /// Hands the flash back. There is nothing to flush: only open files hold anything unsynced.
+    pub fn unmount(self) -> F {
+        self.engine.device.flash
+    }
+
+    /// The flash, for powering it down and the like. Do not change the volume's range through it.
+    pub fn flash(&mut self) -> &mut F {
+        &mut self.engine.device.flash
+    }
+
+    /// Does one step of housekeeping, and says whether there may be more to do.
+    ///
+    /// A step purges, merges, collects, levels or erases ahead. After this has returned `false`, the
+    /// next put or append waits for no erase, unless the volume is nearly full. Calling it is optional.
+    pub async fn maintain(&mut self) -> Result<bool, Error<F::Error>> {
+        let result = self.engine.maintain().await;
+        let result = self.engine.optional(result).await;
+        self.engine.finish(result.map(|more| more == Some(true)))
+    }
+
+    /// The total, used and free space. This reads the whole index, and on a writable volume it first
+    /// finishes purging what has been removed.
+    pub async fn space(&mut self) -> Result<Space, Error<F::Error>> {
+        let result = self.engine.space().await;
+        self.engine.finish(result)
+    }
+
+    /// Calls `each` with the wear and use of every sector, in order.
+    pub async fn sectors(&mut self, each: impl FnMut(SectorInfo)) -> Result<(), Error<F::Error>> {
+        let result = self.engine.describe_sectors(each).await;
+        self.engine.finish(result)
+    }
+
+    /// How often `event` has happened since the volume was made.
+    #[cfg(feature = "stats")]
+    pub fn count(&self, event: crate::Event) -> u64 {
+        self.engine.device.events.get(event)
+    }
+}
+
+impl<F: NorFlash, const RAM: usize> fmt::Debug for Volume<F, RAM> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Volume")
+            .field("size", &self.engine.geometry().size())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,187 @@
+//! Where the journal stands: its tail, its head, and the transaction being put together.
+//!
+//! The tail is every record since the last checkpoint. It runs through the closed sectors, oldest
+//! first, and ends in the head sector.
+
+use crate::format::geometry::Addr;
+use crate::format::header::{MAX_TAIL, Sequence, Usage};
+use crate::format::key::Key;
+use crate::format::span::Span;
+
+/// A position in the journal, with what is needed to understand the next record.
+pub(crate) struct Replay {
+    pub at: Addr,
+    /// Of the sector that `at` lies in.
+    pub sequence: Sequence,
+    /// Whether `at` is inside a transaction, and not in front of one's marks.
+    pub inside: bool,
+    /// The last key read.
+    pub key: Key,
+    /// That key's run of log records, if the next record may extend it.
+    pub run: Option<Span>,
+}
+
+impl Replay {
+    pub(crate) const NOWHERE: Self = Self {
+        at: Addr(0),
+        sequence: Sequence(0),
+        inside: false,
+        key: Key::EMPTY,
+        run: None,
+    };
+
+    pub(crate) fn go_to(&mut self, at: Addr, sequence: Sequence) {
+        (self.at, self.sequence, self.inside, self.run) = (at, sequence, false, None);
+    }
+
+    /// What the last entry adds to the time that a mount takes: a log record has no key to read.
+    pub(crate) fn reads(&self) -> u32 {
+        if self.run.is_some() { 1 } else { 2 }
+    }
+}
+
+pub(crate) struct Journal {
+    /// The end of the last committed transaction.
+    pub head: Replay,
+    /// Nothing more may be written to the head sector.
+    pub closed: bool,
+    /// A transaction's begin mark has been programmed, and it is not committed yet.
+    pub writing: bool,
+    /// Whether any of the tail lies in the head sector.
+    pub head_in_tail: bool,
+    /// The head sector's seal marks, from bit 0 up.
+    pub seals: u32,
+    pub tail_start: Addr,
+    /// Where each closed sector of the tail ends.
+    pub tail_ends: heapless::Vec<Addr, MAX_TAIL>,
+    /// The flash reads that replaying the tail takes.
+    pub tail_reads: u32,
+    /// About how many leaves the tail changes.
+    pub tail_leaves: u32,
+    /// The leaf that was counted last.
+    pub last_leaf: Addr,
+    /// The highest sequence number on the flash, sealed or not.
+    pub newest: Sequence,
+    pub born: Sequence,
+}
+
+impl Journal {
+    pub(crate) const EMPTY: Self = Self {
+        head: Replay::NOWHERE,
+        closed: false,
+        writing: false,
+        head_in_tail: false,
+        seals: 0,
+        tail_start: Addr(0),
+        tail_ends: heapless::Vec::new(),
+        tail_reads: 0,
+        tail_leaves: 0,
+        last_leaf: Addr(0),
+        newest: Sequence(0),
+        born: Sequence(0),
+    };
+
+    /// Whether some pair of seal marks is set. The second of a pair proves the first solid.
+    pub(crate) fn is_sealed(&self) -> bool {
+        self.seals & self.seals >> 1 & 0x5555_5555 != 0
+    }
+
+    /// Any seal mark after the first pair says that an erase may have been cut in a sector that the
+    /// state lists as erased.
+    pub(crate) fn is_distrusted(&self) -> bool {
+        self.seals >> 2 != 0
+    }
+
+    /// The number of the mark after the last one that is set.
+    pub(crate) fn next_seal(&self) -> u32 {
+        u32::BITS - self.seals.leading_zeros()
+    }
+
+    /// Starts the tail afresh at the head.
+    pub(crate) fn checkpoint(&mut self) {
+        self.tail_start = self.head.at;
+        self.tail_ends.clear();
+        (self.head_in_tail, self.tail_reads, self.tail_leaves) = (false, 0, 0);
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Phase {
+    New,
+    /// Records are only counted.
+    Measure,
+    /// Records are programmed.
+    Write,
+}
+
+/// A transaction being put together. Its records are added twice: see `Engine::draft`.
+pub(crate) struct Draft {
+    pub phase: Phase,
+    /// The space taken so far, with the marks.
+    pub len: u32,
+    /// Counts up while measuring, and down again while writing.
+    pub records: u32,
+    /// The most that the records add to the table.
+    pub table: usize,
+    /// The most that the records add to the volume's usage.
+    pub usage: Usage,
+    /// Whether the transaction stores more than it replaces. Only then can it be refused.
+    pub grows: bool,
+    pub admitted: bool,
+    /// Whether it starts with a state record.
+    pub has_state: bool,
+}
+
+impl Draft {
+    pub(crate) const fn new() -> Self {
+        Self {
+            phase: Phase::New,
+            len: 0,
+            records: 0,
+            table: 0,
+            usage: Usage::ZERO,
+            grows: false,
+            admitted: false,
+            has_state: false,
+        }
+    }
+
+    pub(crate) const fn growing() -> Self {
+        Self {
+            grows: true,
+            ..Self::new()
+        }
+    }
+
+    /// Starts another round, after `marks` bytes of marks.
+    pub(crate) fn restart(&mut self, phase: Phase, marks: u32) {
+        let records = if phase == Phase::Write {
+            self.records
+        } else {
+            0
+        };
+        *self = Self {
+            phase,
+            len: marks,
+            records,
+            grows: self.grows,
+            admitted: self.admitted,
+            ..Self::new()
+        };
+    }
+
+    /// Counts a record of `len` bytes, and says whether it is to be written now.
+    pub(crate) fn add(&mut self, len: u32) -> bool {
+        self.len = self.len.saturating_add(len);
+        self.records = if self.is_writing() {
+            self.records.saturating_sub(1)
+        } else {
+            self.records + 1
+        };
+        self.is_writing()
+    }
+
+    pub(crate) fn is_writing(&self) -> bool {
+        self.phase == Phase::Write
+    }
+}
