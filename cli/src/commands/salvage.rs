@@ -1,0 +1,283 @@
+//! `salvage`: whatever is intact, out of a volume in any state.
+//!
+//! Only bytes that passed their checksum are written. What may be incomplete or out of date is kept
+//! apart from the rest, under `damaged/` and `older/`.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::{self, Display};
+use std::fs::File;
+use std::io::{self, BufWriter, Seek, Write};
+use std::ops::Range;
+
+use anyhow::{Context, Result};
+use embedded_io::SeekFrom;
+use norlog::{Config, OpenOptions};
+use norlog_sim::Flash;
+
+use super::pack::Destination;
+use crate::console::{self, Output};
+use crate::contents::{self, Listing, Node, log_name};
+use crate::device::{Device, Volume};
+use crate::host::Folder;
+use crate::image::Source;
+use crate::units::count;
+use crate::{sheet, text};
+
+/// How many journal sectors are tried, newest first.
+const MAX_STATES: u32 = 32;
+
+/// A damaged file is read in steps well below the size of a checksummed chunk.
+const STEP: u32 = 32;
+
+#[derive(clap::Args)]
+pub struct Salvage {
+    #[command(flatten)]
+    source: Source,
+    #[command(flatten)]
+    destination: Destination,
+}
+
+impl Salvage {
+    pub fn run(self, out: &mut Output) -> Result<()> {
+        let file = self.source.read()?;
+        let partition = self.source.locate_start(&file)?;
+        if partition.range().end > file.len() {
+            console::note("the file is truncated, so the newest changes may be missing");
+        }
+        let (flash, config) = (partition.flash(&file), partition.geometry.config());
+        let mut states =
+            (0..MAX_STATES).filter_map(|back| mount(&flash, config.salvage(back)).ok());
+        let mut volume = match mount(&flash, config.read_only()) {
+            Ok(volume) => volume,
+            Err(error) => {
+                let failure = format!("{}: {error}", self.source.name());
+                let volume = states
+                    .next()
+                    .context(format!("{failure}, and nothing is readable"))?;
+                console::note(format!(
+                    "{failure}; what follows may lack the newest changes"
+                ));
+                volume
+            }
+        };
+        let mut rescue = Rescue::new(self.destination.open(&self.source)?);
+        rescue.extract(&mut volume)?;
+        writeln!(out, "salvaged {}", rescue.tally)?;
+        if rescue.tally.losses == 0 {
+            return Ok(());
+        }
+        // What the newest state has lost, an earlier one may still lead to.
+        for (age, mut volume) in (1..).zip(states) {
+            rescue.turn_to_older(age);
+            rescue.extract(&mut volume)?;
+            if rescue.tally.is_any() {
+                let tally = &rescue.tally;
+                writeln!(
+                    out,
+                    "older/{age}, perhaps changed or deleted since: {tally}"
+                )?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn mount(flash: &Flash, config: Config) -> Result<Volume> {
+    let mut volume = Volume::new(Device::new(flash.clone()), config);
+    volume.mount()?;
+    Ok(volume)
+}
+
+#[derive(Default)]
+struct Tally {
+    keys: u64,
+    records: u64,
+    files: u64,
+    losses: u64,
+}
+
+impl Tally {
+    fn is_any(&self) -> bool {
+        self.keys + self.records + self.files > 0
+    }
+}
+
+impl Display for Tally {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (keys, records) = (count(self.keys, "key"), count(self.records, "log record"));
+        write!(f, "{keys}, {records} and {}", count(self.files, "file"))?;
+        match self.losses {
+            0 => Ok(()),
+            losses => write!(f, "; met damage in {}", count(losses, "place")),
+        }
+    }
+}
+
+struct Rescue<'a> {
+    folder: Folder<'a>,
+    /// Where the state in hand goes. The newest goes to the top of the folder.
+    prefix: Vec<String>,
+    tally: Tally,
+    /// What is out already, from any state.
+    keys: BTreeSet<Vec<u8>>,
+    records: BTreeMap<String, BTreeSet<u64>>,
+    files: BTreeSet<Vec<String>>,
+}
+
+impl<'a> Rescue<'a> {
+    fn new(folder: Folder<'a>) -> Self {
+        Self {
+            folder,
+            prefix: Vec::new(),
+            tally: Tally::default(),
+            keys: BTreeSet::new(),
+            records: BTreeMap::new(),
+            files: BTreeSet::new(),
+        }
+    }
+
+    fn turn_to_older(&mut self, age: u32) {
+        self.prefix = vec!["older".into(), age.to_string()];
+        self.tally = Tally::default();
+    }
+
+    fn is_newest(&self) -> bool {
+        self.prefix.is_empty()
+    }
+
+    fn path(&self, top: &str, names: &[String]) -> Vec<String> {
+        [&self.prefix[..], &[top.into()], names].concat()
+    }
+
+    /// Earlier states are expected to have holes, as their sectors get reused.
+    fn lose(&mut self, what: impl Display) {
+        if self.is_newest() {
+            self.tally.losses += 1;
+            console::note(what);
+        }
+    }
+
+    fn readable<T>(&mut self, listing: Result<Listing<T>>, what: &str) -> Vec<T> {
+        if !listing.as_ref().is_ok_and(|listing| listing.gaps == 0) {
+            self.lose(format!("damage hides some {what}"));
+        }
+        listing.map_or(Vec::new(), |listing| listing.items)
+    }
+
+    fn write(
+        &self,
+        path: &[String],
+        fill: impl FnOnce(&mut dyn Write) -> Result<()>,
+    ) -> Result<()> {
+        let mut file = BufWriter::new(self.folder.create_file(path)?);
+        fill(&mut file)?;
+        Ok(file.flush()?)
+    }
+
+    /// Fails only if the host does.
+    fn extract(&mut self, volume: &mut Volume) -> Result<()> {
+        self.extract_keys(volume)?;
+        for name in self.readable(contents::logs(volume), "logs") {
+            self.extract_log(volume, &name)?;
+        }
+        let nodes = self.readable(contents::tree(volume, &[]), "files");
+        let progress = console::progress("salvaging", nodes.len() as u64);
+        for node in progress.wrap_iter(nodes.into_iter()) {
+            if node.is_dir && self.is_newest() {
+                self.folder.create_dir(&self.path("files", &node.names))?;
+            } else if !node.is_dir && !self.files.contains(&node.names) {
+                self.extract_file(volume, node)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn extract_keys(&mut self, volume: &mut Volume) -> Result<()> {
+        let mut settings = Vec::new();
+        for key in self.readable(contents::keys(volume, b""), "keys") {
+            match contents::setting(volume, &key) {
+                Ok(setting) if self.keys.insert(key) => settings.push(setting),
+                Ok(_) => {}
+                Err(error) => self.lose(format!("{error:#}")),
+            }
+        }
+        self.tally.keys = settings.len() as u64;
+        if settings.is_empty() && !self.is_newest() {
+            return Ok(());
+        }
+        self.write(&self.path("settings.json", &[]), |out| {
+            sheet::write_json(&settings, out)
+        })
+    }
+
+    fn extract_log(&mut self, volume: &mut Volume, name: &str) -> Result<()> {
+        let log = volume.open_log(name).map_err(Into::into);
+        let listing = log.and_then(|log| contents::records(volume, log, 0));
+        let mut records = self.readable(listing, &format!("records of {}", log_name(name)));
+        let seen = self.records.entry(name.into()).or_default();
+        records.retain(|record| seen.insert(record.seq));
+        self.tally.records += records.len() as u64;
+        if records.is_empty() && !self.is_newest() {
+            return Ok(());
+        }
+        // The folder turns a slash into %2F, which another log's name could hold already.
+        let stem = name.replace('%', "%25");
+        self.write(&self.path("logs", &[format!("{stem}.txt")]), |out| {
+            records.iter().try_for_each(|record| record.write_line(out))
+        })?;
+        self.write(&self.path("logs", &[format!("{stem}.jsonl")]), |out| {
+            records.iter().try_for_each(|record| record.write_json(out))
+        })
+    }
+
+    fn extract_file(&mut self, volume: &mut Volume, node: Node) -> Result<()> {
+        let path = node.path();
+        if contents::copy_file(volume, &path, &mut io::sink()).is_ok() {
+            let to = self.path("files", &node.names);
+            self.write(&to, |out| contents::copy_file(volume, &path, out))?;
+            self.tally.files += 1;
+            self.files.insert(node.names);
+        } else if self.is_newest() {
+            let out = self
+                .folder
+                .create_file(&self.path("damaged", &node.names))?;
+            let holes = copy_around_damage(volume, &node, out)?;
+            let holes: Vec<_> = holes.iter().map(|hole| format!("{hole:?}")).collect();
+            self.lose(format!(
+                "{}: damaged; its copy under damaged/ has zeros for bytes {}",
+                text::plain(path),
+                holes.join(", ")
+            ));
+        }
+        Ok(())
+    }
+}
+
+/// Copies what can be read of a file, and returns the ranges that cannot.
+fn copy_around_damage(volume: &mut Volume, node: &Node, mut out: File) -> Result<Vec<Range<u32>>> {
+    out.set_len(node.size.into())?;
+    let mut holes: Vec<Range<u32>> = Vec::new();
+    let mut file = volume.open(&node.path(), OpenOptions::new().read()).ok();
+    let mut buffer = [0; STEP as usize];
+    let mut at = 0;
+    while at < node.size {
+        let read = file.as_mut().and_then(|file| {
+            let mut io = volume.file(file);
+            io.seek(SeekFrom::Start(at.into())).ok()?;
+            io.read(&mut buffer).ok().filter(|&len| len > 0)
+        });
+        let end = node
+            .size
+            .min(at.saturating_add(read.map_or(STEP, |len| len as u32)));
+        match (read, holes.last_mut()) {
+            (Some(len), _) => {
+                out.seek(io::SeekFrom::Start(at.into()))?;
+                out.write_all(&buffer[..len])?;
+            }
+            (None, Some(hole)) if hole.end == at => hole.end = end,
+            (None, _) => holes.push(at..end),
+        }
+        at = end;
+    }
+    Ok(holes)
+}

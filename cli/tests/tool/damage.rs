@@ -1,0 +1,193 @@
+//! `check` and `salvage` on damaged volumes, and the other commands beside the damage.
+
+use crate::{Bench, noise};
+
+const VALUE: &[u8] = b"the value that will be damaged";
+const RECORD: &[u8] = b"the record that will be damaged";
+
+/// Keys, a log and files, with enough written after them that they have left the journal's tail.
+fn filled() -> Bench {
+    let bench = Bench::formatted("256K");
+    bench.firmware(|volume| {
+        volume.put(b"victim", VALUE).unwrap();
+        volume.put(b"bystander", b"intact").unwrap();
+        let log = volume
+            .create_log("events", norlog::LogOptions::new(8192))
+            .unwrap();
+        for record in [b"first", RECORD, b"last"] {
+            volume.append(log, record).unwrap();
+        }
+        volume.create_dir("dir").unwrap();
+        volume.write_file("dir/victim", &noise(1, 20_000)).unwrap();
+        volume.write_file("dir/bystander", &noise(2, 5000)).unwrap();
+        (100..200).for_each(|n| volume.put(b"busy", &noise(n, 500)).unwrap());
+    });
+    bench
+}
+
+/// Inverts the bits of `mask` in the middle of every copy of `content`.
+fn damage(bench: &Bench, content: &[u8], mask: u8) {
+    let mut image = bench.read("img");
+    let starts = (0..image.len()).filter(|&at| image[at..].starts_with(content));
+    let starts: Vec<_> = starts.collect();
+    assert!(!starts.is_empty());
+    starts
+        .iter()
+        .for_each(|at| image[at + content.len() / 2] ^= mask);
+    bench.write("img", image);
+}
+
+fn damaged() -> Bench {
+    let bench = filled();
+    for content in [VALUE, RECORD, &noise(1, 20_000)[10_000..10_008]] {
+        damage(&bench, content, 0xFF);
+    }
+    bench
+}
+
+#[test]
+fn check_passes_a_sound_volume_and_reports_a_corrected_bit() {
+    let bench = filled();
+    assert_eq!(
+        bench.ok("check img"),
+        "ok: 3 keys, 1 log, 2 files and 1 directory\n"
+    );
+    damage(&bench, VALUE, 0x10);
+    assert!(bench.ok("check img").starts_with("corrected "));
+    assert_eq!(bench.ok("get img victim").as_bytes(), VALUE);
+}
+
+#[test]
+fn check_names_each_damaged_item_and_no_other() {
+    let bench = damaged();
+    let report = bench.refuses("check img", "damaged in 3 places").stdout();
+    for line in [
+        "damaged key: victim\n",
+        "damaged log: events\n",
+        "damaged file: /dir/victim\n",
+    ] {
+        assert!(report.contains(line), "{report}");
+    }
+    let json = bench.refuses("check img --json", "damaged").stdout();
+    assert!(json.contains(r#"{"kind":"key","name":"victim"}"#), "{json}");
+}
+
+#[test]
+fn damage_is_never_passed_off_as_data_and_can_be_removed() {
+    let bench = damaged();
+    assert_eq!(bench.refuses("get img victim", "damaged").stdout(), "");
+    assert_eq!(bench.refuses("export img", "damaged").stdout(), "");
+    assert_eq!(
+        bench.refuses("log read img events", "damaged").stdout(),
+        "first\nlast\n"
+    );
+    assert!(
+        noise(1, 20_000).starts_with(&bench.refuses("cat img dir/victim", "damaged").output.stdout)
+    );
+    bench.refuses("unpack img out", "/dir/victim");
+    assert!(
+        bench.read("out/dir/bystander") == noise(2, 5000) && !bench.path("out/dir/victim").exists()
+    );
+    assert_eq!(bench.json("info img --json")["files"], 2);
+    bench.ok("wear img");
+    for line in [
+        "del img victim",
+        "rm img dir/victim",
+        "log clear img events",
+        "check img",
+    ] {
+        bench.ok(line);
+    }
+}
+
+#[test]
+fn salvage_extracts_all_but_the_damage() {
+    let bench = damaged();
+    let before = bench.read("img");
+    bench
+        .run("salvage img out")
+        .exits(0)
+        .says("key \"victim\"")
+        .says("/dir/victim")
+        .says("events");
+    assert!(bench.read("img") == before);
+    assert_eq!(bench.text("out/logs/events.txt"), "first\nlast\n");
+    assert!(
+        bench
+            .text("out/logs/events.jsonl")
+            .ends_with("{\"seq\":2,\"text\":\"last\"}\n")
+    );
+    assert!(bench.read("out/files/dir/bystander") == noise(2, 5000));
+    assert!(!bench.path("out/files/dir/victim").exists());
+
+    let partial = bench.read("out/damaged/dir/victim");
+    let differing: Vec<_> = partial
+        .iter()
+        .zip(noise(1, 20_000))
+        .filter(|(a, b)| *a != b)
+        .collect();
+    assert!(partial.len() == 20_000 && differing.len() < 400);
+    assert!(differing.iter().all(|(byte, _)| **byte == 0));
+
+    bench.ok("format new --size 64K");
+    bench.ok("import new out/settings.json");
+    assert_eq!(bench.ok("keys new"), "busy\nbystander\n");
+}
+
+#[test]
+fn salvage_reads_a_volume_that_will_not_mount() {
+    let bench = filled();
+    let mut image = bench.read("img");
+    let sectors = image
+        .chunks_mut(4096)
+        .filter_map(|s| Some((norlog::probe(s)?.sequence(), s)));
+    let (_, newest) = sectors.max_by_key(|(sequence, _)| *sequence).unwrap();
+    newest[24..56].fill(0);
+    bench.write("img", image);
+    bench.refuses("get img bystander", "norlog salvage");
+    bench.refuses("check img", "damaged");
+    bench
+        .run("salvage img out")
+        .exits(0)
+        .says("may lack the newest changes");
+    assert!(bench.read("out/files/dir/victim") == noise(1, 20_000));
+    assert!(
+        bench
+            .text("out/settings.json")
+            .contains(&hex::encode(VALUE))
+    );
+}
+
+#[test]
+fn salvage_reads_a_truncated_dump() {
+    let bench = filled();
+    bench.write("img", &bench.read("img")[..250_000]);
+    bench.run("salvage img out").exits(0).says("truncated");
+    assert!(bench.read("out/files/dir/bystander") == noise(2, 5000));
+}
+
+#[test]
+fn any_lost_sector_gives_an_answer_and_no_wrong_byte() {
+    let bench = filled();
+    let sound = bench.read("img");
+    for (sector, content) in sound.chunks(4096).enumerate() {
+        if content.iter().all(|&byte| byte == 0xFF) {
+            continue;
+        }
+        let mut image = sound.clone();
+        image[sector * 4096..][..4096].copy_from_slice(&noise(9, 4096));
+        bench.write("img", image);
+        for line in ["info img", "check img", "wear img"] {
+            assert!(bench.run(line).code() <= 1, "{line}, sector {sector}");
+        }
+        let out = format!("out{sector}");
+        bench.ok(&format!("salvage img {out}"));
+        for (path, content) in crate::tree(&bench.path(&out)) {
+            let is_file = path.ends_with("files/dir/victim");
+            assert!(
+                !is_file || content == Some(noise(1, 20_000)),
+                "sector {sector}"
+            );
+        }
+    }
+}
