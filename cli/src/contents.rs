@@ -11,7 +11,7 @@ use serde::Serialize;
 
 use crate::device::{StoreError, Volume};
 use crate::sheet::Setting;
-use crate::text;
+use crate::{console, text};
 
 /// How deep directories may nest. It also ends a walk through directories that form a loop.
 pub const MAX_DEPTH: usize = 100;
@@ -210,6 +210,12 @@ pub fn tree(volume: &mut Volume, dir: &[String]) -> Result<Listing<Node>> {
     let mut items = Vec::new();
     while let Some(node) = pending.pop() {
         if node.is_dir {
+            if node.names.len() > MAX_DEPTH {
+                let top = text::plain(&node.names[0]);
+                console::note(format!(
+                    "/{top}: directories more than {MAX_DEPTH} deep are not read"
+                ));
+            }
             let is_plausible =
                 node.names.len() <= MAX_DEPTH && items.len() + pending.len() < most_items(volume);
             match is_plausible.then(|| entries(volume, &node.names)) {

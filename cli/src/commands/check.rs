@@ -7,7 +7,7 @@ use norlog::Damage;
 use serde::Serialize;
 
 use crate::console::Output;
-use crate::image::Source;
+use crate::image::{Examined, Source};
 use crate::text::{self, plain};
 use crate::units::count;
 
@@ -47,22 +47,27 @@ struct Verdict {
     logs: u32,
     files: u32,
     directories: u32,
-    corrected_bits: u32,
+    corrected_reads: u32,
     damaged: Vec<Finding>,
 }
 
 impl Check {
     pub fn run(self, out: &mut Output) -> Result<()> {
-        let (mut volume, _) = self.source.open()?;
+        let Examined {
+            mut volume, mounts, ..
+        } = self.source.examine()?;
         let mut damaged = Vec::new();
         let report = volume.check(|damage| damaged.push(Finding::from(damage)));
         let report = report.with_context(|| self.source.name())?;
+        if !mounts && !damaged.iter().any(|finding| finding.kind == "journal") {
+            damaged.insert(0, Damage::Journal.into());
+        }
         let verdict = Verdict {
             keys: report.keys(),
             logs: report.logs(),
             files: report.files(),
             directories: report.dirs(),
-            corrected_bits: report.corrected(),
+            corrected_reads: report.corrected(),
             damaged,
         };
         if self.json {
@@ -88,9 +93,9 @@ impl Verdict {
                 None => writeln!(out, "damaged {kind}, which may hide or outdate other items")?,
             }
         }
-        if self.corrected_bits > 0 {
-            let bits = count(self.corrected_bits, "flipped bit");
-            writeln!(out, "corrected {bits} while reading")?;
+        if self.corrected_reads > 0 {
+            let reads = count(self.corrected_reads, "read");
+            writeln!(out, "corrected a flipped bit in {reads}")?;
         }
         Ok(writeln!(
             out,

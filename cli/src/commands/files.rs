@@ -69,7 +69,7 @@ pub struct Cat {
 
 impl Cat {
     pub fn run(self, out: &mut Output) -> Result<()> {
-        let (mut volume, _) = self.source.open()?;
+        let mut volume = self.source.open()?;
         contents::copy_file(&mut volume, &self.path, out)
     }
 }
@@ -91,7 +91,7 @@ pub struct Ls {
 
 impl Ls {
     pub fn run(self, out: &mut Output) -> Result<()> {
-        let (mut volume, _) = self.source.open()?;
+        let mut volume = self.source.open()?;
         let found = volume.stat(&self.path).with_context(|| plain(&self.path))?;
         let names = split(&self.path);
         let (listing, depth) = if found.kind() != Kind::Dir {

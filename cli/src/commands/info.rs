@@ -8,7 +8,7 @@ use anyhow::Result;
 use serde::Serialize;
 
 use crate::console::{self, Output};
-use crate::image::Source;
+use crate::image::{Examined, Source};
 use crate::{contents, text, units};
 
 #[derive(clap::Args)]
@@ -42,7 +42,12 @@ struct Facts {
 
 impl Info {
     pub fn run(self, out: &mut Output) -> Result<()> {
-        let (mut volume, partition) = self.source.open()?;
+        let Examined {
+            mut volume,
+            partition,
+            mounts,
+            ..
+        } = self.source.examine()?;
         let geometry = partition.geometry;
         let space = volume.space().ok();
         let keys = contents::keys(&mut volume, b"")?;
@@ -64,7 +69,7 @@ impl Info {
             logs: logs.items.len(),
             files: tree.items.len() - directories,
             directories,
-            complete: keys.gaps + logs.gaps + tree.gaps == 0,
+            complete: mounts && keys.gaps + logs.gaps + tree.gaps == 0,
         };
         if !facts.complete || space.is_none() {
             console::note("the volume is damaged, so it may hold more; `norlog check` says where");

@@ -103,7 +103,7 @@ pub struct Get {
 impl Get {
     pub fn run(self, out: &mut Output) -> Result<()> {
         let key = self.spelling.bytes(&self.key)?;
-        let (mut volume, _) = self.source.open()?;
+        let mut volume = self.source.open()?;
         let value = contents::setting(&mut volume, &key)?.value;
         let Some(kind) = self.kind else {
             return Ok(out.write_all(&value)?);
@@ -150,7 +150,7 @@ pub struct List {
 impl List {
     pub fn run(self, out: &mut Output) -> Result<()> {
         let prefix = self.spelling.bytes(&self.prefix.unwrap_or_default())?;
-        let (mut volume, _) = self.source.open()?;
+        let mut volume = self.source.open()?;
         let keys = contents::keys(&mut volume, &prefix)?;
         for key in &keys.items {
             writeln!(out, "{}", text::plain(key))?;

@@ -197,7 +197,7 @@ pub struct Read {
 
 impl Read {
     pub fn run(self, out: &mut Output) -> Result<()> {
-        let (mut volume, _) = self.source.open()?;
+        let mut volume = self.source.open()?;
         self.print(&mut volume, out)
             .with_context(|| log_name(&self.name))
     }
@@ -236,7 +236,7 @@ pub struct List {
 
 impl List {
     pub fn run(self, out: &mut Output) -> Result<()> {
-        let (mut volume, _) = self.source.open()?;
+        let mut volume = self.source.open()?;
         let logs = contents::logs(&mut volume)?;
         if self.long {
             writeln!(

@@ -146,7 +146,7 @@ pub struct Unpack {
 
 impl Unpack {
     pub fn run(self) -> Result<()> {
-        let (mut volume, _) = self.source.open()?;
+        let mut volume = self.source.open()?;
         let folder = self.destination.open(&self.source)?;
         let tree = contents::tree(&mut volume, &[])?;
         let mut damaged = 0u64;

@@ -9,22 +9,18 @@ use std::fs::File;
 use std::io::{self, BufWriter, Seek, Write};
 use std::ops::Range;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use embedded_io::SeekFrom;
-use norlog::{Config, OpenOptions};
-use norlog_sim::Flash;
+use norlog::OpenOptions;
 
 use super::pack::Destination;
 use crate::console::{self, Output};
 use crate::contents::{self, Listing, Node, log_name};
-use crate::device::{Device, Volume};
+use crate::device::Volume;
 use crate::host::Folder;
-use crate::image::Source;
+use crate::image::{self, Source};
 use crate::units::count;
 use crate::{sheet, text};
-
-/// How many journal sectors are tried, newest first.
-const MAX_STATES: u32 = 32;
 
 /// A damaged file is read in steps well below the size of a checksummed chunk.
 const STEP: u32 = 32;
@@ -44,30 +40,16 @@ impl Salvage {
         if partition.range().end > file.len() {
             console::note("the file is truncated, so the newest changes may be missing");
         }
-        let (flash, config) = (partition.flash(&file), partition.geometry.config());
-        let mut states =
-            (0..MAX_STATES).filter_map(|back| mount(&flash, config.salvage(back)).ok());
-        let mut volume = match mount(&flash, config.read_only()) {
-            Ok(volume) => volume,
-            Err(error) => {
-                let failure = format!("{}: {error}", self.source.name());
-                let volume = states
-                    .next()
-                    .context(format!("{failure}, and nothing is readable"))?;
-                console::note(format!(
-                    "{failure}; what follows may lack the newest changes"
-                ));
-                volume
-            }
-        };
+        let mut newest = self.source.examine_at(&file, partition)?;
         let mut rescue = Rescue::new(self.destination.open(&self.source)?);
-        rescue.extract(&mut volume)?;
+        rescue.tally.losses = u64::from(!newest.mounts);
+        rescue.extract(&mut newest.volume)?;
         writeln!(out, "salvaged {}", rescue.tally)?;
         if rescue.tally.losses == 0 {
             return Ok(());
         }
         // What the newest state has lost, an earlier one may still lead to.
-        for (age, mut volume) in (1..).zip(states) {
+        for (age, mut volume) in (0..).zip(image::states(&newest.flash, partition.geometry)) {
             rescue.turn_to_older(age);
             rescue.extract(&mut volume)?;
             if rescue.tally.is_any() {
@@ -80,12 +62,6 @@ impl Salvage {
         }
         Ok(())
     }
-}
-
-fn mount(flash: &Flash, config: Config) -> Result<Volume> {
-    let mut volume = Volume::new(Device::new(flash.clone()), config);
-    volume.mount()?;
-    Ok(volume)
 }
 
 #[derive(Default)]

@@ -69,7 +69,7 @@ pub struct Export {
 
 impl Export {
     pub fn run(self, out: &mut Output) -> Result<()> {
-        let (mut volume, _) = self.source.open()?;
+        let mut volume = self.source.open()?;
         let keys = contents::keys(&mut volume, b"")?.whole()?;
         let settings = keys.iter().map(|key| contents::setting(&mut volume, key));
         sheet::write_json(&settings.collect::<Result<Vec<_>>>()?, out)

@@ -45,7 +45,10 @@ impl Target {
         let content = file.read().with_context(name)?;
         let partition = self.source.locate(&content)?;
         let mut edit = Edit::new(self, file, content, partition);
-        let mounted = self.source.mount(&mut edit.volume);
+        let mounted = edit
+            .volume
+            .mount()
+            .map_err(|error| self.source.mount_failure(error));
         let changed = mounted.and_then(|()| change(&mut edit));
         edit.finish(changed)
     }

@@ -9,13 +9,17 @@ mod locate;
 use std::ops::Range;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
+use norlog::{Config, Error};
 use norlog_sim::Flash;
 
-use crate::device::{Device, Geometry, Volume};
-use crate::{host, text, units};
+use crate::device::{Device, Geometry, StoreError, Volume};
+use crate::{console, host, text, units};
 
 pub use edit::{Edit, PowerCut, Target};
+
+/// How many journal sectors are tried in a damaged volume, newest first.
+const MAX_STATES: u32 = 32;
 
 /// An image to read, or a partition inside it.
 #[derive(clap::Args)]
@@ -79,22 +83,66 @@ impl Source {
     }
 
     /// Mounts the volume read-only.
-    pub fn open(&self) -> Result<(Volume, Partition)> {
+    pub fn open(&self) -> Result<Volume> {
         let file = self.read()?;
         let partition = self.locate(&file)?;
         let config = partition.geometry.config().read_only();
-        let mut volume = Volume::new(Device::new(partition.flash(&file)), config);
-        self.mount(&mut volume)?;
-        Ok((volume, partition))
+        mount(&partition.flash(&file), config).map_err(|error| self.mount_failure(error))
     }
 
-    fn mount(&self, volume: &mut Volume) -> Result<()> {
-        let mounted = volume.mount().map_err(|error| match error {
-            norlog::Error::Damaged | norlog::Error::Corrupt => {
-                anyhow::anyhow!("{error}; `norlog salvage` extracts what is intact")
-            }
-            error => error.into(),
-        });
-        mounted.with_context(|| format!("{}: will not mount", self.name()))
+    /// As [`open`](Self::open), but makes do with what is left of a volume that will not mount.
+    pub fn examine(&self) -> Result<Examined> {
+        let file = self.read()?;
+        self.examine_at(&file, self.locate(&file)?)
     }
+
+    pub fn examine_at(&self, file: &[u8], partition: Partition) -> Result<Examined> {
+        let flash = partition.flash(file);
+        let (volume, mounts) = match mount(&flash, partition.geometry.config().read_only()) {
+            Ok(volume) => (volume, true),
+            Err(error) => {
+                let failure = format!("{}: {error}", self.name());
+                let volume = states(&flash, partition.geometry).next();
+                let volume = volume.context(format!("{failure}; nothing in it can be read"))?;
+                console::note(format!(
+                    "{failure}; what follows may lack the newest changes"
+                ));
+                (volume, false)
+            }
+        };
+        Ok(Examined {
+            volume,
+            partition,
+            mounts,
+            flash,
+        })
+    }
+
+    fn mount_failure(&self, error: StoreError) -> anyhow::Error {
+        let advice = match error {
+            Error::Damaged | Error::Corrupt => "; `norlog salvage` extracts what is intact",
+            _ => "",
+        };
+        anyhow!("{}: {error}{advice}", self.name())
+    }
+}
+
+/// The best view that can be had of a volume. It is read-only.
+pub struct Examined {
+    pub volume: Volume,
+    pub partition: Partition,
+    /// Whether firmware could mount it too.
+    pub mounts: bool,
+    pub flash: Flash,
+}
+
+/// The states that a volume's journal still leads to, newest first.
+pub fn states(flash: &Flash, geometry: Geometry) -> impl Iterator<Item = Volume> {
+    (0..MAX_STATES).filter_map(move |back| mount(flash, geometry.config().salvage(back)).ok())
+}
+
+fn mount(flash: &Flash, config: Config) -> Result<Volume, StoreError> {
+    let mut volume = Volume::new(Device::new(flash.clone()), config);
+    volume.mount()?;
+    Ok(volume)
 }

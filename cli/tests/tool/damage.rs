@@ -145,7 +145,15 @@ fn salvage_reads_a_volume_that_will_not_mount() {
     newest[24..56].fill(0);
     bench.write("img", image);
     bench.refuses("get img bystander", "norlog salvage");
-    bench.refuses("check img", "damaged");
+    assert!(
+        bench
+            .refuses("check img", "will not mount")
+            .stdout()
+            .contains("damaged journal")
+    );
+    assert_eq!(bench.json("info img --json")["complete"], false);
+    bench.ok("wear img");
+    bench.refuses("set img key value", "will not mount");
     bench
         .run("salvage img out")
         .exits(0)

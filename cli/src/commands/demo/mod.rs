@@ -65,7 +65,10 @@ impl Demo {
             erase_size: SMALLEST_SECTOR,
         };
         let geometry = Geometry::new(self.chip.capacity() as u32, units)?;
-        Map::of(&mut volume, 0, geometry)?.print(out)?;
+        let erases = board.chip.flash().erase_counts();
+        Map::of(&mut volume, 0, geometry)?
+            .with_erases(&erases)
+            .print(out)?;
         let cuts = count(self.cuts, "power cut");
         Ok(writeln!(out, "\nPASS: nothing was lost in {cuts}.")?)
     }

@@ -70,7 +70,7 @@ pub struct Lifetime {
 #[derive(Serialize)]
 struct Estimate<'a> {
     years: f64,
-    /// No levelling could do better than this.
+    /// The same erases, shared equally among the sectors.
     years_if_even: f64,
     /// The share of the time that the flash is at work.
     duty: f64,
@@ -168,6 +168,12 @@ impl Estimate<'_> {
             "{} years if wear were perfectly even",
             rough(self.years_if_even)
         )?;
+        if self.years < 0.9 * self.years_if_even && run.most_erases < self.endurance {
+            writeln!(
+                out,
+                "levelling is slow to show, so a run with more --writes may narrow the gap"
+            )?;
+        }
         if self.duty > 1.0 {
             let times = rough(self.duty);
             writeln!(

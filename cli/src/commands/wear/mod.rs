@@ -14,7 +14,7 @@ use serde::Serialize;
 
 use crate::console::Output;
 use crate::device::{Geometry, RATED_ERASES, Volume};
-use crate::image::Source;
+use crate::image::{Examined, Source};
 use crate::units::{count, grouped};
 use crate::{host, text};
 
@@ -32,7 +32,11 @@ pub struct Wear {
 
 impl Wear {
     pub fn run(self, out: &mut Output) -> Result<()> {
-        let (mut volume, partition) = self.source.open()?;
+        let Examined {
+            mut volume,
+            partition,
+            ..
+        } = self.source.examine()?;
         let map = Map::of(&mut volume, partition.offset, partition.geometry);
         let map = map.with_context(|| self.source.name())?;
         if let Some(file) = &self.svg {
@@ -114,6 +118,14 @@ impl Map {
         Ok(Self { geometry, sectors })
     }
 
+    /// Shows the counts that a simulator measured, in place of the store's own.
+    pub fn with_erases(mut self, counts: &[u32]) -> Self {
+        for (sector, &erases) in self.sectors.iter_mut().zip(counts) {
+            sector.erases = Some(erases);
+        }
+        self
+    }
+
     pub fn print(&self, out: &mut Output) -> Result<()> {
         let drawing = terminal::draw(self, out.has_colour())?;
         Ok(out.write_all(drawing.as_bytes())?)
@@ -125,6 +137,11 @@ impl Map {
 
     fn most_erases(&self) -> u32 {
         self.counts().max().unwrap_or(0)
+    }
+
+    /// The count that gets the darkest shade. Its floor keeps a new volume from looking worn.
+    fn scale(&self) -> u32 {
+        self.most_erases().max(16)
     }
 
     fn sectors_with(&self, role: Role) -> u32 {

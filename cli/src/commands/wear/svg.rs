@@ -54,7 +54,7 @@ struct Picture<'a> {
     pitch: u32,
     /// The sectors in a cell.
     group: u32,
-    most: u32,
+    scale: u32,
 }
 
 pub fn draw(map: &Map, name: &str) -> Result<String, fmt::Error> {
@@ -67,13 +67,13 @@ pub fn draw(map: &Map, name: &str) -> Result<String, fmt::Error> {
         "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{height}\" \
          viewBox=\"0 0 {WIDTH} {height}\" font-family=\"sans-serif\" font-size=\"13\">\n"
     );
-    let most = map.most_erases();
+    let scale = map.scale();
     let mut picture = Picture {
         map,
         svg,
         pitch,
         group,
-        most,
+        scale,
     };
     picture.rect([0, 0, WIDTH, height], "#ffffff")?;
     picture.headings(name)?;
@@ -134,11 +134,9 @@ impl Picture<'_> {
             cell.role.name(),
             count(cell.live_bytes, "byte")
         )?;
-        let share = cell
-            .erases
-            .map(|n| f64::from(n) / f64::from(self.most.max(1)));
+        let share = cell.erases.map(|n| f64::from(n) / f64::from(self.scale));
         self.rect([LEFT + x, y, side, side], &share.map_or(EMPTY.into(), heat))?;
-        let digits = self.most.to_string().len() as u32;
+        let digits = self.scale.to_string().len() as u32;
         if let Some(erases) = cell.erases.filter(|_| digits * 7 < side && side > 16) {
             let ink = if share > Some(0.7) { "#ffffff" } else { INK };
             let (x, y) = (LEFT + x + side / 2, y + side / 2 + 4);
@@ -173,7 +171,7 @@ impl Picture<'_> {
             y + 32,
             INK,
             r#"text-anchor="end""#,
-            &count(self.most, "erase"),
+            &count(self.scale, "erase"),
         )?;
         if any_unknown {
             self.swatch(end + 32, y, EMPTY, "no count")?;

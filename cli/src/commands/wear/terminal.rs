@@ -36,11 +36,11 @@ fn letter(role: Role, fill: f64) -> char {
     }
 }
 
-fn bar(cell: &Cell, most: u32) -> char {
+fn bar(cell: &Cell, scale: u32) -> char {
     match cell.erases.map(u64::from) {
         None => '-',
         Some(0) => '0',
-        Some(erases) => BARS[(erases * BARS.len() as u64).div_ceil(most.into()) as usize - 1],
+        Some(erases) => BARS[(erases * BARS.len() as u64).div_ceil(scale.into()) as usize - 1],
     }
 }
 
@@ -50,18 +50,18 @@ pub fn draw(map: &Map, colour: bool) -> Result<String, fmt::Error> {
         format!("{style}{symbol}{style:#}")
     };
     let (cells, group) = map.cells(COLUMNS * MAX_ROWS);
-    let most = map.most_erases();
+    let scale = map.scale();
     let width = COLUMNS.min(cells.len());
     let mut text = format!("{}\n{}\n\n", map.heading(group), map.summary());
     writeln!(text, "{:11}{:width$}  use", "", "erases")?;
     for row in cells.chunks(COLUMNS) {
-        let bars: String = row.iter().map(|cell| bar(cell, most)).collect();
+        let bars: String = row.iter().map(|cell| bar(cell, scale)).collect();
         let used = |cell: &Cell| paint(cell.role, letter(cell.role, map.fill(cell, group)));
         let uses: String = row.iter().map(used).collect();
         writeln!(text, "{:#09x}  {bars:width$}  {uses}", row[0].address)?;
     }
-    let scale = String::from_iter(BARS);
-    write!(text, "\nerases  0 {scale} {}", grouped(most))?;
+    let bars = String::from_iter(BARS);
+    write!(text, "\nerases  0 {bars} {}", grouped(scale))?;
     if cells.iter().any(|cell| cell.erases.is_none()) {
         write!(text, "   - no count on the flash")?;
     }
