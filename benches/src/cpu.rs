@@ -1,0 +1,103 @@
+//! Instruction counts, from a copy of this program run under valgrind's callgrind.
+//!
+//! Callgrind switches counting on entering and on leaving either of two functions. One surrounds
+//! each measured call and the other the simulator inside it, which leaves the store's own work.
+
+use std::cell::Cell;
+use std::hint::black_box;
+use std::process::{self, Command};
+use std::sync::OnceLock;
+use std::{env, fs};
+
+use anyhow::{Context, Result, ensure};
+
+use crate::row::{Contender, Metric, Row};
+
+/// The row whose calls this process counts, if it is the copy.
+static COUNTED_ROW: OnceLock<String> = OnceLock::new();
+
+thread_local! {
+    static COUNTING: Cell<bool> = const { Cell::new(false) };
+}
+
+pub fn count_row(name: &str) {
+    COUNTED_ROW.get_or_init(|| name.into());
+}
+
+pub fn is_counting(name: &str) -> bool {
+    COUNTED_ROW.get().is_some_and(|row| row == name)
+}
+
+/// Tells the parent what to divide by.
+pub fn report_calls(calls: usize) {
+    println!("{calls}");
+}
+
+// The two bodies differ so that the linker cannot fold them, and end in `black_box` so that the
+// call is not a jump.
+#[inline(never)]
+fn callgrind_toggle_on(call: &mut dyn FnMut()) {
+    call();
+    black_box(1u8);
+}
+
+#[inline(never)]
+fn callgrind_toggle_off(call: &mut dyn FnMut()) {
+    call();
+    black_box(0u8);
+}
+
+fn through<T>(toggle: fn(&mut dyn FnMut()), call: impl FnOnce() -> T) -> T {
+    let (mut call, mut result) = (Some(call), None);
+    toggle(&mut || result = call.take().map(|call| call()));
+    result.expect("the toggle makes the call once")
+}
+
+/// Runs `call`, and counts its instructions if `wanted`.
+pub fn counted<T>(wanted: bool, call: impl FnOnce() -> T) -> T {
+    if !wanted {
+        return call();
+    }
+    COUNTING.set(true);
+    let result = through(callgrind_toggle_on, call);
+    COUNTING.set(false);
+    result
+}
+
+/// Runs `call` without counting its instructions.
+pub fn uncounted<T>(call: impl FnOnce() -> T) -> T {
+    if COUNTING.get() {
+        through(callgrind_toggle_off, call)
+    } else {
+        call()
+    }
+}
+
+/// Counts the instructions per call of the row `name`, which `workload` produces.
+pub fn measure(workload: &str, name: &str, store: Contender) -> Result<Row> {
+    let file = format!("norlog-{}-{name}-{}.callgrind", process::id(), store.name());
+    let file = env::temp_dir().join(file);
+    let output = Command::new("valgrind")
+        .args(["--quiet", "--tool=callgrind", "--collect-atstart=no"])
+        .arg("--toggle-collect=*callgrind_toggle_on*")
+        .arg("--toggle-collect=*callgrind_toggle_off*")
+        .arg(format!("--callgrind-out-file={}", file.display()))
+        .arg(env::current_exe()?)
+        .args(["--count", name, "--store", store.name(), workload])
+        .output()
+        .context("starting valgrind, which instruction counts need")?;
+    let profile = fs::read_to_string(&file);
+    let _ = fs::remove_file(&file);
+    let errors = String::from_utf8_lossy(&output.stderr);
+    ensure!(output.status.success(), "under valgrind: {errors}");
+
+    let calls: f64 = String::from_utf8(output.stdout)?.trim().parse()?;
+    let profile = profile.context("reading callgrind's output")?;
+    let total = profile.lines().find_map(|l| l.strip_prefix("totals: "));
+    let total: f64 = total.context("no total from callgrind")?.trim().parse()?;
+    ensure!(
+        total > 0.0,
+        "callgrind counted nothing: is the program stripped?"
+    );
+    Ok(Row::new(&format!("cpu.{name}"), store).with(Metric::Instructions, total / calls))
+}

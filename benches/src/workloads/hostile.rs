@@ -1,0 +1,76 @@
+//! Patterns chosen to make a single call as slow as it can get.
+
+use anyhow::Result;
+use fastrand::Rng;
+
+use super::keys::{self, Settings, VALUE_LEN};
+use super::{MEASURED, Trial, Workload, files, random_bytes};
+use crate::device::{KIB, MIB};
+use crate::meter::Meter;
+use crate::row::Contender::{Littlefs, Norlog, Sequential};
+use crate::row::{Metric, Row};
+use crate::stores::{self, Needs};
+
+pub fn all() -> Vec<Workload> {
+    let mut all = Vec::new();
+    // A peer's lookups on the larger chip would take minutes of host time.
+    for (label, chip, stores) in [
+        ("256k", 256 * KIB, &[Norlog, Littlefs, Sequential][..]),
+        ("2m", 2 * MIB, &[Norlog]),
+    ] {
+        for percent in [50, 75, 90] {
+            let name = format!("hostile.{label}.{percent}");
+            all.push(Workload::new(&name.clone(), stores, move |trial| {
+                overwrite_all(trial, &name, chip, percent)
+            }));
+        }
+    }
+    all.push(Workload::new(
+        "hostile.huge",
+        &[Norlog, Littlefs],
+        |trial| huge_file(trial),
+    ));
+    all
+}
+
+/// Overwrites every key in a random order, when the keys are `percent` of those that would fit.
+fn overwrite_all(trial: &Trial, name: &str, chip: u32, percent: u32) -> Result<Vec<Row>> {
+    let keys = keys::capacity(trial, chip, VALUE_LEN)? * percent / 100;
+    let needs = Needs {
+        keys,
+        ..Needs::default()
+    };
+    let device = trial.device(chip)?;
+    let store = &mut *stores::keys(trial.store, device.clone(), needs)?;
+    let mut settings = Settings::create(store, keys)?;
+    let mut rng = Rng::with_seed(MEASURED);
+    trial.age(&device, || settings.update(store, &mut rng))?;
+
+    let (mut meter, mut order) = (Meter::new(name), Vec::from_iter(0..keys));
+    for _ in 0..10_000u32.div_ceil(keys) {
+        rng.shuffle(&mut order);
+        for &number in &order {
+            let (key, value) = settings.change(number, &mut rng);
+            meter.call(store, |store| store.put(&key, value))?;
+        }
+    }
+    settings.check_all(store)?;
+    Ok(vec![
+        meter.row(trial.store).with(Metric::Values, keys.into()),
+    ])
+}
+
+/// Removes a file that fills three quarters of a 16 MiB chip, and writes another into its space.
+fn huge_file(trial: &Trial) -> Result<Vec<Row>> {
+    let files = &mut *files::aged(trial, 16 * MIB, Needs::default())?;
+    let mut rng = Rng::with_seed(MEASURED);
+    files.write_file("old", &random_bytes(&mut rng, 12 * MIB))?;
+
+    let mut removal = Meter::new("hostile.huge.remove");
+    removal.call(files, |files| files.remove("old"))?;
+    let mut writes = Meter::new("hostile.huge.rewrite");
+    let data = random_bytes(&mut rng, 12 * MIB);
+    files::write_in_calls(&mut writes, files, "new", &data)?;
+    files::check_file(files, "new", &data)?;
+    Ok(vec![removal.row(trial.store), writes.row(trial.store)])
+}
