@@ -1,0 +1,148 @@
+//! One object-safe face over every build of the store, so that all else is written once.
+//!
+//! An async call is polled until it ends, or dropped when the test's polls run out.
+
+use std::pin::{Pin, pin};
+use std::task::{Context, Poll, Waker};
+
+use embedded_io::SeekFrom;
+use norlog::{
+    Config, DEFAULT_RAM, Damage, Dir, Entry, Event, File, Keys, Log, LogInfo, LogOptions, Logs,
+    Metadata, OpenOptions, Record, Records, Report, SMALL_RAM, SectorInfo, Space, Transaction,
+    ValueInfo,
+};
+
+use crate::board::{Board, Port, Trouble};
+
+/// What any call to the store can fail with.
+pub type Error = norlog::Error<Trouble>;
+
+struct Async<const RAM: usize> {
+    volume: norlog::asynch::Volume<Port<4>, RAM>,
+    polls: usize,
+}
+
+fn drive<T>(
+    polls: &mut usize,
+    mut future: Pin<&mut dyn Future<Output = Result<T, Error>>>,
+) -> Result<T, Error> {
+    let mut context = Context::from_waker(Waker::noop());
+    while *polls > 0 {
+        match future.as_mut().poll(&mut context) {
+            Poll::Ready(result) => return result,
+            Poll::Pending => *polls -= 1,
+        }
+    }
+    Err(Error::Flash(Trouble::Dropped))
+}
+
+macro_rules! api {
+    (
+        volume { $(fn $name:ident$(<$life:lifetime>)?($($arg:ident: $type:ty),*) -> $ret:ty;)* }
+        file { $(fn $fname:ident($($farg:ident: $ftype:ty),*) -> $fret:ty;)* }
+    ) => {
+        /// The methods of `Volume` and `FileIo`.
+        pub(crate) trait Api {
+            $(fn $name$(<$life>)?(&mut self, $($arg: $type),*) -> Result<$ret, Error>;)*
+            $(fn $fname(&mut self, file: &mut File, $($farg: $ftype),*) -> Result<$fret, Error>;)*
+            fn count(&self, event: Event) -> u64;
+            /// Drops the future that is the `polls`th from now to return `Pending`.
+            fn drop_after(&mut self, polls: usize);
+        }
+
+        impl<const RAM: usize> Api for norlog::Volume<Port<1>, RAM> {
+            $(fn $name$(<$life>)?(&mut self, $($arg: $type),*) -> Result<$ret, Error> {
+                Self::$name(self, $($arg),*)
+            })*
+            $(fn $fname(&mut self, file: &mut File, $($farg: $ftype),*) -> Result<$fret, Error> {
+                self.file(file).$fname($($farg),*)
+            })*
+            fn count(&self, event: Event) -> u64 {
+                Self::count(self, event)
+            }
+            fn drop_after(&mut self, _: usize) {}
+        }
+
+        impl<const RAM: usize> Api for Async<RAM> {
+            $(fn $name$(<$life>)?(&mut self, $($arg: $type),*) -> Result<$ret, Error> {
+                drive(&mut self.polls, pin!(self.volume.$name($($arg),*)))
+            })*
+            $(fn $fname(&mut self, file: &mut File, $($farg: $ftype),*) -> Result<$fret, Error> {
+                drive(&mut self.polls, pin!(self.volume.file(file).$fname($($farg),*)))
+            })*
+            fn count(&self, event: Event) -> u64 {
+                self.volume.count(event)
+            }
+            fn drop_after(&mut self, polls: usize) {
+                self.polls = polls;
+            }
+        }
+    };
+}
+
+api! {
+    volume {
+        fn mount() -> ();
+        fn format() -> ();
+        fn maintain() -> bool;
+        fn space() -> Space;
+        fn check(found: &mut dyn FnMut(Damage<'_>)) -> Report;
+        fn sectors(visit: &mut dyn FnMut(SectorInfo)) -> ();
+        fn put_versioned(key: &[u8], version: u16, value: &[u8]) -> ();
+        fn get(key: &[u8], buffer: &mut [u8]) -> Option<usize>;
+        fn delete(key: &[u8]) -> bool;
+        fn value_info(key: &[u8]) -> Option<ValueInfo>;
+        fn next_key<'a>(keys: &'a mut Keys) -> Option<&'a [u8]>;
+        fn create_log(name: &str, options: LogOptions) -> Log;
+        fn open_log(name: &str) -> Log;
+        fn remove_log(name: &str) -> ();
+        fn next_log<'a>(logs: &'a mut Logs) -> Option<&'a str>;
+        fn append(log: Log, data: &[u8]) -> u64;
+        fn append_at(log: Log, time: u64, data: &[u8]) -> u64;
+        fn log_info(log: Log) -> LogInfo;
+        fn trim_log(log: Log, before: u64) -> ();
+        fn clear_log(log: Log) -> ();
+        fn next_record(records: &mut Records, buffer: &mut [u8]) -> Option<Record>;
+        fn seq_at_time(log: Log, time: u64) -> u64;
+        fn open(path: &str, options: OpenOptions) -> File;
+        fn close(file: File) -> ();
+        fn discard(file: File) -> ();
+        fn read_file(path: &str, buffer: &mut [u8]) -> usize;
+        fn write_file(path: &str, data: &[u8]) -> ();
+        fn create_dir(path: &str) -> ();
+        fn remove(path: &str) -> ();
+        fn rename(from: &str, to: &str) -> ();
+        fn stat(path: &str) -> Metadata;
+        fn open_dir(path: &str) -> Dir;
+        fn next_entry<'a>(dir: &'a mut Dir) -> Option<Entry<'a>>;
+        fn set_attribute(path: &str, id: u8, data: &[u8]) -> ();
+        fn attribute(path: &str, id: u8, buffer: &mut [u8]) -> Option<usize>;
+        fn remove_attribute(path: &str, id: u8) -> bool;
+        fn commit(transaction: &mut Transaction<'_>) -> ();
+    }
+    file {
+        fn read(buffer: &mut [u8]) -> usize;
+        fn write(data: &[u8]) -> ();
+        fn seek(to: SeekFrom) -> u32;
+        fn set_len(len: u32) -> ();
+        fn sync() -> ();
+    }
+}
+
+/// The firmware that the board's setup describes, started and not yet mounted.
+pub(crate) fn start(board: &Board, config: Config) -> Box<dyn Api> {
+    fn build<const RAM: usize>(board: &Board, config: Config) -> Box<dyn Api> {
+        if board.setup.asynch {
+            let volume = norlog::asynch::Volume::with_ram(board.port(true), config);
+            let polls = usize::MAX;
+            Box::new(Async::<RAM> { volume, polls })
+        } else {
+            let port = board.port::<1>(false);
+            Box::new(norlog::Volume::<_, RAM>::with_ram(port, config))
+        }
+    }
+    match board.setup.small_ram {
+        true => build::<SMALL_RAM>(board, config),
+        false => build::<DEFAULT_RAM>(board, config),
+    }
+}

@@ -1,0 +1,121 @@
+//! Space: a `Full` must be justified, and everything that was ever taken must come back.
+
+use norlog::Space;
+use norlog_sim::Drift;
+
+use super::Checker;
+use crate::api::Error;
+use crate::firmware::Firmware;
+use crate::op::{Limit, Op, SLOTS, Step};
+use crate::{Dice, Setup};
+
+/// Whether `need` bytes might not fit, by the store's own account.
+pub(super) fn lacks_room(firmware: &mut Firmware, setup: Setup, need: usize) -> bool {
+    let space = firmware.api.space().expect("the space can be measured");
+    (space.free() as usize) < need + setup.sector_size as usize / 2
+}
+
+impl Checker {
+    /// The store's account of its space.
+    pub fn space(&mut self) -> Space {
+        let space = self.firmware.api.space();
+        space.expect("the space can be measured")
+    }
+
+    pub(super) fn judge_full(&mut self, op: &Op, struck: bool) {
+        self.tally.full += 1;
+        let (need, worn) = (self.model().need(op), self.harm.worn);
+        self.narrow(op, &Err(Error::Full), |model| {
+            let excused = worn || !model.always_fits(op);
+            model.refuse(op);
+            excused
+        });
+        if struck || worn {
+            return;
+        }
+        if !matches!(op, Op::Close(_)) {
+            let erases = self.flash().stats().erases;
+            let again = self.firmware.perform(op);
+            assert_eq!(again, Err(Error::Full), "{op:?} was Full a moment ago");
+            let erased = self.flash().stats().erases - erases;
+            assert_eq!(erased, 0, "repeating the refused {op:?} erased");
+            let justified = lacks_room(&mut self.firmware, self.board.setup, need);
+            assert!(justified, "{op:?} was Full with {:?}", self.space());
+        }
+    }
+
+    /// The store's `check` must find no damage, and count what the model holds.
+    pub fn verify(&mut self) {
+        let mut damaged = Vec::new();
+        let mut note = |damage: norlog::Damage<'_>| damaged.push(format!("{damage:?}"));
+        let report = self.firmware.api.check(&mut note).expect("check runs");
+        assert!(damaged.is_empty(), "check found damage: {damaged:?}");
+        let contents = &self.model().contents;
+        let files = contents.nodes.values().filter(|n| n.data.is_some()).count();
+        let dirs = contents.nodes.len() - files;
+        let expected = [contents.keys.len(), contents.logs.len(), files, dirs];
+        let counted = [report.keys(), report.logs(), report.files(), report.dirs()];
+        assert_eq!(counted.map(|n| n as usize), expected, "check miscounts");
+        if !self.harm.worn {
+            let retired = self.space().retired_sectors();
+            assert_eq!(retired, 0, "a healthy sector was retired");
+        }
+    }
+
+    /// Deletes everything, one item at a time.
+    pub fn empty(&mut self) {
+        let open = (0..SLOTS).filter(|&slot| self.firmware.is_open(slot));
+        let contents = &self.model().contents;
+        let ops: Vec<Op> = (open.map(Op::Discard))
+            .chain(contents.keys.keys().cloned().map(Op::Delete))
+            .chain(contents.logs.keys().cloned().map(Op::RemoveLog))
+            .chain(contents.nodes.keys().rev().cloned().map(Op::Remove))
+            .collect();
+        for op in ops {
+            self.call(op);
+        }
+    }
+
+    /// Ends a test: the volume is sound, no space has leaked, and writes still succeed.
+    ///
+    /// Worn sectors excuse the last two.
+    pub fn finish(&mut self) {
+        self.step(Step::Reboot(Drift::Any));
+        self.verify();
+        self.empty();
+        if !self.harm.worn {
+            self.refill();
+        }
+        self.step(Step::Reboot(Drift::Any));
+    }
+
+    fn refill(&mut self) {
+        self.tally.audits += 1;
+        let (space, capacity) = (self.space(), self.capacity);
+        let leaked = space.free() < capacity;
+        assert!(
+            !leaked,
+            "an emptied volume has {space:?}, not {capacity} free"
+        );
+        // Beyond this, filling the volume would take most of a test's time.
+        let len = space.free().min(256 * 1024) as usize;
+        let limit = Limit {
+            size: 1024,
+            refuse: false,
+        };
+        for op in [
+            Op::WriteFile("all".into(), Dice::new(0).noise(len).into()),
+            Op::Remove("all".into()),
+            Op::put("last", "key"),
+            Op::CreateLog("last".into(), limit),
+            Op::Append("last".into(), None, "record".into()),
+            Op::WriteFile("last".into(), "file".into()),
+        ] {
+            let last = matches!(op, Op::Remove(_));
+            if last {
+                self.compare();
+            }
+            assert!(self.call(op), "a write to an emptied volume failed");
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! Reboots, and the comparison of the whole volume that follows every one.
+
+use super::{Checker, audit};
+use crate::api::Error;
+use crate::firmware::Firmware;
+use crate::model::{Contents, Model};
+use crate::op::Fault;
+
+impl Checker {
+    /// Boots until a mount ends, and compares. Each of `faults` strikes one mount.
+    pub(super) fn reboot(&mut self, faults: &[Fault]) {
+        self.legal.iter_mut().for_each(Model::reboot);
+        self.legal.dedup();
+        self.restart();
+        if !self.settled && self.tally.comparisons % 8 == 7 {
+            self.look_read_only();
+        }
+        let writes = self.flash().stats().writes();
+        let mut faults = faults.iter().copied();
+        while !self.mount(faults.next()) {
+            if !self.flash().is_powered() {
+                self.tally.cuts_in_recovery += 1;
+                self.restart();
+            }
+        }
+        if self.clean && !self.harm.any() {
+            let written = self.flash().stats().writes() - writes;
+            assert_eq!(written, 0, "mounting a cleanly written volume wrote to it");
+        }
+        self.compare();
+    }
+
+    /// Cycles the power and starts the firmware, up to the point where it mounts.
+    pub(super) fn restart(&mut self) {
+        self.board.power_cycle();
+        self.tally = self.tally();
+        self.firmware = Firmware::start(&self.board, self.setup().config());
+    }
+
+    /// Whether the volume is now mounted. Only `fault` is an excuse if it is not.
+    pub(super) fn mount(&mut self, fault: Option<Fault>) -> bool {
+        let (result, struck) = self.under(fault, |firmware| firmware.api.mount());
+        match result {
+            Ok(()) => {}
+            Err(Error::Flash(_)) if struck => return false,
+            Err(Error::NotFormatted) if self.formatting => {
+                self.firmware.api.format().expect("the format is repeated");
+                self.legal = vec![Model::default()];
+            }
+            Err(error) => panic!("the volume does not mount: {error:?}"),
+        }
+        let powered = self.flash().is_powered();
+        self.formatting &= !powered;
+        powered
+    }
+
+    /// A read-only mount must show a legal state and write nothing. It settles nothing.
+    pub(super) fn look_read_only(&mut self) {
+        let writes = self.flash().stats().writes();
+        let mut reader = Firmware::start(&self.board, self.setup().config().read_only());
+        match reader.api.mount() {
+            Err(Error::NotFormatted) if self.formatting => {}
+            mounted => {
+                let found = mounted.and_then(|()| reader.observe(self.attributes));
+                let found = found.expect("a read-only mount can read everything");
+                let (leeway, tight) = (self.leeway, |_| true);
+                if !self
+                    .legal
+                    .iter()
+                    .any(|m| m.clone().matches(&found, leeway, tight))
+                {
+                    self.report(&self.legal, &found, "a read-only mount");
+                }
+            }
+        }
+        let written = self.flash().stats().writes() - writes;
+        assert_eq!(written, 0, "a read-only mount wrote");
+    }
+
+    /// Finds out what became of the interrupted calls, if there are any.
+    pub(super) fn settle(&mut self) {
+        // A failed format leaves nothing mounted, and only a reboot tells stale handles apart.
+        if self.formatting || self.legal.len() > 16 {
+            self.reboot(&[]);
+        } else if !self.settled {
+            self.compare();
+        }
+    }
+
+    /// Reads everything, and keeps only the states that hold exactly that.
+    pub(super) fn compare(&mut self) {
+        self.tally.comparisons += 1;
+        self.board.tap.calls.set(0);
+        let found = self.firmware.observe(self.attributes);
+        let found = found.expect("everything on the volume can be read");
+        let open = self
+            .legal
+            .iter()
+            .any(|m| m.contents != self.model().contents);
+        let leeway = self.leeway;
+        let mut states = std::mem::take(&mut self.legal);
+        let mut tight = |more| audit::lacks_room(&mut self.firmware, self.board.setup, more);
+        let verdicts = states
+            .iter_mut()
+            .map(|m| m.matches(&found, leeway, &mut tight));
+        let verdicts: Vec<bool> = verdicts.collect();
+        if !verdicts.contains(&true) {
+            self.report(&states, &found, "the volume");
+        }
+        self.tally.rolled_back += u64::from(open && verdicts[0]);
+        self.tally.rolled_forward += u64::from(open && !verdicts[0]);
+        let kept = states.into_iter().zip(verdicts).filter(|(_, kept)| *kept);
+        self.legal = kept.map(|(state, _)| state).collect();
+        self.legal.dedup();
+        self.settled = true;
+    }
+
+    fn report(&self, states: &[Model], found: &Contents, who: &str) -> ! {
+        let mut text = format!("{who} shows none of the {} legal states\n", states.len());
+        for (index, state) in states.iter().enumerate() {
+            let differences = state.contents.differences(found);
+            text += &format!("against state {index}:\n{differences}");
+        }
+        panic!("{text}");
+    }
+}

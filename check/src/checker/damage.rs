@@ -1,0 +1,83 @@
+//! Harm that outlasts a reboot: worn sectors and flipped bits, kept within the fault model.
+
+use norlog_sim::Wear;
+
+use super::Checker;
+use crate::Step;
+
+/// What has been done to the flash, and so what the store may be excused.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Harm {
+    pub worn: bool,
+    flipped: bool,
+    /// A fault has struck since `scars` was last brought up to date.
+    pub torn: bool,
+    /// For each sector, its erase count when it last may have been torn or had a bit flipped.
+    scars: Vec<Option<u32>>,
+}
+
+impl Harm {
+    pub fn any(&self) -> bool {
+        self.worn || self.flipped
+    }
+}
+
+impl Checker {
+    pub(super) fn wear_out(&mut self, sector: u32, wear: Wear) {
+        let setup = self.setup();
+        let index = setup.range().start / setup.sector_size + sector % setup.sectors;
+        self.flash().wear_out(index as usize, wear);
+        self.harm.worn = true;
+    }
+
+    /// Lets every sector wear out once it has been erased more than `erases` times.
+    pub fn set_endurance(&mut self, erases: u32, wear: Wear) {
+        self.flash().set_endurance(erases, wear);
+        self.harm.worn = true;
+    }
+
+    /// The fault model has one flip in a record, and none in a record that a cut tore. So a sector
+    /// gets a flip only if it has been erased since its last flip and since the last fault.
+    pub(super) fn flip(&mut self, offset: u32, bit: u8) {
+        let (setup, erases) = (self.setup(), self.flash().erase_counts());
+        self.harm.scars.resize(erases.len(), None);
+        if std::mem::take(&mut self.harm.torn) {
+            self.harm.scars = erases.iter().copied().map(Some).collect();
+        }
+        let from = setup.range().start + offset % setup.size();
+        let bytes = self.flash().peek(from..setup.range().end);
+        let sector = |address: u32| (address / setup.sector_size) as usize;
+        let fresh = |sector: usize| self.harm.scars[sector] != Some(erases[sector]);
+        let mut candidates = (from..).zip(bytes);
+        let target = candidates.find(|&(address, byte)| byte != 0xFF && fresh(sector(address)));
+        if let Some((address, _)) = target {
+            self.harm.scars[sector(address)] = Some(erases[sector(address)]);
+            self.flip_at(address, bit % 8);
+        }
+    }
+
+    /// As [`fork`](Self::fork), with a bit flipped while the power is off.
+    #[must_use]
+    pub fn fork_with_flip(&self, address: u32, bit: u8) -> Self {
+        let mut fork = self.branch(self.board.fork(), self.legal.clone());
+        fork.remember(Step::Flip(address - self.setup().range().start, bit));
+        fork.flip_at(address, bit);
+        fork.reboot(&[]);
+        fork
+    }
+
+    fn flip_at(&mut self, address: u32, bit: u8) {
+        self.flash().flip_bit(address, bit);
+        self.harm.flipped = true;
+        self.tally.flips += 1;
+    }
+
+    /// Up to `len` raw bytes from the start of a sector of the volume, or from a little way in.
+    pub(crate) fn peek_written(&self, choice: u64, len: usize) -> Vec<u8> {
+        let (setup, range) = (self.setup(), self.setup().range());
+        let sector = choice as u32 % setup.sectors;
+        let skip = ((choice >> 32) as u32 % 512).saturating_sub(256);
+        let start = range.start + sector * setup.sector_size + skip;
+        self.flash().peek(start..range.end.min(start + len as u32))
+    }
+}

@@ -1,0 +1,296 @@
+//! The strict checker: it runs each step on the store and on the model, and panics if they part.
+//!
+//! It keeps the set of states that the guarantees allow. An interrupted call adds its new state to
+//! the set, and every reply and comparison removes the states that it contradicts. The first
+//! comparison leaves one contents, so a store that changes its mind later empties the set.
+
+mod audit;
+mod boot;
+mod damage;
+mod sweep;
+mod wreck;
+
+use norlog::Event;
+use norlog_sim::{Flash, OpKind};
+
+use crate::api::Error;
+use crate::board::{Board, Trouble};
+use crate::firmware::Firmware;
+use crate::history::Entry;
+use crate::model::{Leeway, Model};
+use crate::op::{Fault, Op, Reply, Step};
+use crate::{Setup, Tally};
+pub use sweep::Sweep;
+pub use wreck::fuzz_image;
+#[cfg(test)]
+pub(crate) use wreck::specimen;
+
+/// A store on simulated flash, beside the states that it may be in.
+pub struct Checker {
+    board: Board,
+    firmware: Firmware,
+    legal: Vec<Model>,
+    /// No call has been interrupted since the last comparison.
+    settled: bool,
+    /// The last write to the flash was part of a call that no fault struck.
+    clean: bool,
+    /// A format was interrupted, so the next mount may find no volume.
+    formatting: bool,
+    /// An attribute has been set, so comparisons must ask for them.
+    attributes: bool,
+    harm: damage::Harm,
+    leeway: Leeway,
+    /// The free space just after the first format.
+    capacity: u32,
+    tally: Tally,
+}
+
+impl Checker {
+    /// Formats a blank flash. `seed` decides how its faults turn out.
+    pub fn new(setup: Setup, seed: u64) -> Self {
+        let mut checker = Self::unformatted(setup, seed);
+        checker.firmware.api.format().expect("blank flash formats");
+        checker.capacity = checker.space().free();
+        checker
+    }
+
+    /// A blank flash, for which the first call must be [`Op::Format`].
+    pub fn unformatted(setup: Setup, seed: u64) -> Self {
+        Self::on(Board::new(setup, seed), vec![Model::default()])
+    }
+
+    fn on(board: Board, legal: Vec<Model>) -> Self {
+        Self {
+            firmware: Firmware::start(&board, board.setup.config()),
+            harm: damage::Harm::default(),
+            leeway: Leeway::new(board.setup.write_size),
+            board,
+            legal,
+            settled: true,
+            clean: false,
+            formatting: false,
+            attributes: false,
+            capacity: 0,
+            tally: Tally::default(),
+        }
+    }
+
+    /// A checker with this one's past, for a copy of its board that has lost power.
+    fn branch(&self, board: Board, legal: Vec<Model>) -> Self {
+        let mut branch = Self::on(board, legal);
+        branch.settled = self.settled;
+        branch.formatting = self.formatting;
+        branch.attributes = self.attributes;
+        branch.harm = self.harm.clone();
+        branch.leeway = self.leeway;
+        branch.capacity = self.capacity;
+        branch
+    }
+
+    /// An independent copy, rebooted, with an empty tally.
+    #[must_use]
+    pub fn fork(&self) -> Self {
+        let mut fork = self.branch(self.board.fork(), self.legal.clone());
+        fork.reboot(&[]);
+        fork
+    }
+
+    /// The simulated array.
+    pub fn flash(&self) -> &Flash {
+        &self.board.flash
+    }
+
+    /// What the checker runs on.
+    pub fn setup(&self) -> Setup {
+        self.board.setup
+    }
+
+    /// What has happened so far.
+    pub fn tally(&self) -> Tally {
+        let mut tally = self.tally.clone();
+        for (sum, &event) in tally.events.iter_mut().zip(Event::ALL.iter()) {
+            *sum += self.firmware.api.count(event);
+        }
+        tally
+    }
+
+    pub(crate) fn model(&self) -> &Model {
+        &self.legal[0]
+    }
+
+    /// Runs a call on a healthy chip, and says whether it succeeded.
+    pub fn call(&mut self, op: Op) -> bool {
+        self.step(Step::Call(op))
+    }
+
+    /// Runs a step, and says whether its call, if it has one, succeeded.
+    ///
+    /// # Panics
+    ///
+    /// If the store breaks a guarantee. The last steps are then printed.
+    pub fn step(&mut self, step: Step) -> bool {
+        self.remember(step.clone());
+        let mut succeeded = true;
+        match &step {
+            Step::Call(op) => succeeded = self.attempt(op, None),
+            Step::Abandon(op, fault) => succeeded = self.attempt(op, Some(*fault)),
+            Step::Strike(op, fault, recovery) => {
+                succeeded = self.attempt(op, Some(*fault));
+                if !self.flash().is_powered() || !recovery.is_empty() {
+                    self.reboot(recovery);
+                }
+            }
+            Step::Reboot(drift) => {
+                self.flash().set_drift(*drift);
+                self.reboot(&[]);
+            }
+            Step::WearOut(sector, wear) => self.wear_out(*sector, *wear),
+            Step::Flip(offset, bit) => self.flip(*offset, *bit),
+        }
+        if !matches!(step, Step::Abandon(..)) {
+            self.settle();
+        }
+        self.require_no_violation();
+        succeeded
+    }
+
+    fn remember(&self, step: Step) {
+        self.board.note(Entry::Step(step));
+    }
+
+    fn require_no_violation(&self) {
+        if let Some(violation) = self.board.take_violation() {
+            panic!("the flash was misused: {violation}");
+        }
+    }
+
+    /// Runs `action` with `fault` planned, and says whether the fault struck.
+    fn under<T>(
+        &mut self,
+        fault: Option<Fault>,
+        action: impl FnOnce(&mut Firmware) -> Result<T, Error>,
+    ) -> (Result<T, Error>, bool) {
+        self.board.tap.calls.set(0);
+        let Some(fault) = fault else {
+            return (action(&mut self.firmware), false);
+        };
+        let flash = &self.board.flash;
+        let injected = flash.injected_errors();
+        match fault {
+            Fault::Cut(nth, tear) => flash.cut_at(nth, tear),
+            Fault::Error(nth, calls, effect) => flash.fail_at(nth, calls, effect),
+            Fault::Drop(polls) => {
+                flash.set_pending(true);
+                self.firmware.api.drop_after(polls);
+            }
+        }
+        let result = action(&mut self.firmware);
+        flash.cancel_faults();
+        flash.set_pending(false);
+        self.firmware.api.drop_after(usize::MAX);
+
+        let cut = !flash.is_powered();
+        let failed = flash.injected_errors() > injected;
+        let dropped = matches!(result, Err(Error::Flash(Trouble::Dropped)));
+        let erase = flash.last_cut().is_some_and(|op| op.kind == OpKind::Erase);
+        self.tally.torn_erases += u64::from(cut && erase);
+        self.tally.errors += u64::from(failed);
+        self.tally.drops += u64::from(dropped);
+        let struck = cut || failed || dropped;
+        self.clean &= !struck;
+        self.harm.torn |= struck;
+        (result, struck)
+    }
+
+    fn attempt(&mut self, op: &Op, fault: Option<Fault>) -> bool {
+        self.tally.calls += 1;
+        self.attributes |= matches!(op, Op::SetAttribute(..));
+        if let Op::CreateLog(_, limit) = op {
+            self.leeway.allow_for(*limit);
+        }
+        let (result, struck) = self.under(fault, |firmware| firmware.perform(op));
+        self.tally.cuts_in_calls += u64::from(!self.flash().is_powered());
+        self.judge(op, &result, struck);
+        result.is_ok()
+    }
+
+    fn judge(&mut self, op: &Op, result: &Result<Reply, Error>, struck: bool) {
+        let (leeway, capacity) = (self.leeway, self.capacity as usize);
+        let others = self.legal.iter().filter_map(|model| model.alternative(op));
+        self.legal.extend(others.collect::<Vec<_>>());
+        match result {
+            Err(Error::TooLarge { .. }) => self.narrow(op, result, |model| {
+                model.refuse(op);
+                model.may_exceed_a_log(op, leeway) || model.reach(op) > capacity
+            }),
+            Err(Error::Flash(_)) if struck => self.interrupt(op),
+            Err(Error::WornOut) if self.harm.worn => {
+                self.tally.worn_out += 1;
+                self.interrupt(op);
+            }
+            Err(Error::Full) => self.judge_full(op, struck),
+            Err(Error::LogFull) => {
+                self.narrow(op, result, |model| model.may_fill_a_log(op, leeway))
+            }
+            _ => self.narrow(op, result, |model| model.apply(op) == *result),
+        }
+        if *op == Op::Format {
+            self.formatting = result.is_err();
+        }
+        if self.settled && self.flash().is_powered() {
+            self.follow_logs();
+        }
+    }
+
+    /// Keeps the states for which `agrees` holds.
+    fn narrow(
+        &mut self,
+        op: &Op,
+        result: &Result<Reply, Error>,
+        mut agrees: impl FnMut(&mut Model) -> bool,
+    ) {
+        // Only an error is worth the cost of saying what was expected instead.
+        let before = result.is_err().then(|| self.model().clone());
+        self.legal.retain_mut(&mut agrees);
+        if self.legal.is_empty() {
+            let expected = before.map(|mut model| model.apply(op));
+            panic!("{op:?} gave {result:?}, which no legal state does; expected {expected:?}");
+        }
+    }
+
+    fn interrupt(&mut self, op: &Op) {
+        let before = std::mem::take(&mut self.legal);
+        for state in before.iter().flat_map(|model| model.interrupted(op)) {
+            if !self.legal.contains(&state) {
+                self.legal.push(state);
+            }
+        }
+        self.settled = false;
+    }
+
+    /// Checks how many records each log has dropped to make room.
+    fn follow_logs(&mut self) {
+        for name in self.model().wrapping.clone() {
+            let log = self.firmware.log(&name);
+            let info = log.and_then(|log| self.firmware.api.log_info(log));
+            let info = info.expect("a log that was just written can be read");
+            for model in &mut self.legal {
+                model.wrapping.remove(&name);
+                let log = model.contents.logs.get_mut(&name).expect("the log exists");
+                let before = log.clone();
+                let tight = |more| audit::lacks_room(&mut self.firmware, self.board.setup, more);
+                let right = log.wrap(info.first_seq(), self.leeway, tight);
+                assert!(right, "the log {name} went from {before:?} to {info:?}");
+            }
+        }
+    }
+}
+
+impl Drop for Checker {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            let history = self.board.tap.history.borrow();
+            eprintln!("on {:?}, after:{history}", self.setup());
+        }
+    }
+}

@@ -1,0 +1,173 @@
+//! Random runs: a workload with faults between and inside its calls.
+//!
+//! The property tests, the fuzzer and the long campaign differ only in where their dice come from.
+
+use norlog_sim::{Calls, Drift, Tear, Wear};
+
+use crate::op::{Fault, Op, Step};
+use crate::{Checker, Dice, Mix, Setup, Tally};
+
+/// How often things go wrong. Each rate is "one step in so many", and 0 is never.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Hazards {
+    /// A power cut in a call.
+    pub cuts: usize,
+    /// The most cuts in a row that the recovery from one cut then suffers.
+    pub burst: usize,
+    /// A reboot between calls.
+    pub reboots: usize,
+    /// A flash error, or on an async store a dropped future.
+    pub failures: usize,
+    /// A flipped bit.
+    pub flips: usize,
+    /// A sector that wears out.
+    pub wear: usize,
+    /// A format.
+    pub formats: usize,
+}
+
+impl Hazards {
+    /// Reboots, and cuts that come in short bursts.
+    pub const CUTS: Self = Self {
+        cuts: 6,
+        burst: 3,
+        reboots: 40,
+        failures: 0,
+        flips: 0,
+        wear: 0,
+        formats: 0,
+    };
+
+    /// Cuts, and now and then the rest of the fault model.
+    pub fn any(dice: &mut Dice<'_>) -> Self {
+        Self {
+            cuts: dice.pick(&[1, 1, 2, 4, 30]),
+            burst: dice.pick(&[2, 8, 40]),
+            reboots: dice.pick(&[30, 200]),
+            failures: dice.pick(&[0, 0, 10, 100]),
+            flips: dice.pick(&[0, 0, 0, 60]),
+            wear: dice.pick(&[0, 0, 0, 0, 0, 150]),
+            formats: dice.pick(&[0, 0, 0, 200]),
+        }
+    }
+
+    /// The next step of a run of `mix`.
+    pub fn next(&self, mix: &Mix, dice: &mut Dice<'_>, checker: &Checker) -> Step {
+        let setup = checker.setup();
+        if dice.one_in(self.reboots) {
+            use Drift::{Any, EachBoot, EachRead, Ones, Zeros};
+            return Step::Reboot(dice.pick(&[Any, Any, Any, EachBoot, EachRead, Ones, Zeros]));
+        }
+        if dice.one_in(self.flips) {
+            let offset = dice.below(setup.size() as usize);
+            return Step::Flip(offset as u32, dice.below(8) as u8);
+        }
+        if dice.one_in(self.wear) {
+            let wear = dice.pick(&[Wear::Programs, Wear::Erases, Wear::Both, Wear::Sometimes]);
+            return Step::WearOut(dice.below(setup.sectors as usize) as u32, wear);
+        }
+        let op = match dice.one_in(self.formats) {
+            true => Op::Format,
+            false => mix.next(dice, checker),
+        };
+        if dice.one_in(self.failures) {
+            let fault = failure(dice, setup);
+            // How far a log wraps is checked against the state right after the append, and the
+            // generator needs to know which logs there are.
+            let may_linger = op.parts().iter().all(|op| {
+                !matches!(
+                    op,
+                    Op::Format | Op::CreateLog(..) | Op::RemoveLog(_) | Op::Append(..)
+                )
+            });
+            return match dice.below(4) {
+                0 if may_linger => Step::Abandon(op, fault),
+                1 => Step::Strike(op, fault, self.recovery(dice, setup)),
+                _ => Step::Strike(op, fault, Vec::new()),
+            };
+        }
+        if dice.one_in(self.cuts) {
+            let cut = Fault::Cut(position(dice), tear(dice));
+            return Step::Strike(op, cut, self.recovery(dice, setup));
+        }
+        Step::Call(op)
+    }
+
+    fn recovery(&self, dice: &mut Dice<'_>, setup: Setup) -> Vec<Fault> {
+        let mounts = 0..dice.within(0..=self.burst);
+        let fault = |_| match dice.one_in(self.failures) {
+            true => failure(dice, setup),
+            false => Fault::Cut(position(dice), tear(dice)),
+        };
+        mounts.map(fault).collect()
+    }
+}
+
+/// Most calls make a few writes, and the rare ones make dozens.
+fn position(dice: &mut Dice<'_>) -> u64 {
+    let most = dice.pick(&[2, 4, 4, 4, 4, 8, 16, 64]);
+    dice.within(1..=most) as u64
+}
+
+fn tear(dice: &mut Dice<'_>) -> Tear {
+    match dice.one_in(2) {
+        true => dice.pick(Tear::SWEEP),
+        false => Tear::ANY,
+    }
+}
+
+fn failure(dice: &mut Dice<'_>, setup: Setup) -> Fault {
+    let far = position(dice) * position(dice);
+    match dice.below(if setup.asynch { 6 } else { 3 }) {
+        0 => Fault::Error(far, Calls::Reads, tear(dice)),
+        1 => Fault::Error(position(dice), Calls::Writes, tear(dice)),
+        2 => Fault::Error(far, Calls::All, dice.pick(&[Tear::NOTHING, Tear::COMPLETE])),
+        _ => Fault::Drop(3 * far as usize - dice.below(3)),
+    }
+}
+
+/// A random volume, workload and set of hazards.
+#[derive(Clone, Copy, Debug)]
+pub struct Scenario {
+    /// The volume.
+    pub setup: Setup,
+    /// The workload.
+    pub mix: Mix,
+    /// What goes wrong.
+    pub hazards: Hazards,
+}
+
+impl Scenario {
+    /// Any scenario.
+    pub fn any(dice: &mut Dice<'_>) -> Self {
+        Self {
+            setup: Setup::any(dice),
+            mix: Mix::any(dice),
+            hazards: Hazards::any(dice),
+        }
+    }
+
+    /// Takes steps on a fresh volume for as long as `more` says, and then finishes the check.
+    pub fn run(&self, dice: &mut Dice<'_>, mut more: impl FnMut(&Dice<'_>) -> bool) -> Tally {
+        let mut checker = Checker::new(self.setup, dice.word());
+        while more(dice) {
+            checker.step(self.hazards.next(&self.mix, dice, &checker));
+        }
+        checker.finish();
+        checker.tally()
+    }
+}
+
+/// One episode of the long campaign. Everything in it follows from `seed`.
+pub fn episode(seed: u64) -> Tally {
+    let mut dice = Dice::new(seed);
+    let scenario = Scenario::any(&mut dice);
+    let mut steps = 0..dice.pick(&[100, 400, 1500]);
+    scenario.run(&mut dice, |_| steps.next().is_some())
+}
+
+/// The run that a fuzzer's input describes.
+pub fn fuzz_operations(input: &[u8]) -> Tally {
+    let mut dice = Dice::from_bytes(input);
+    Scenario::any(&mut dice).run(&mut dice, |dice| dice.has_bytes())
+}

@@ -1,0 +1,104 @@
+//! Counts of what a test did, to show that the paths it claims to cover really ran.
+
+use std::fmt;
+
+use norlog::Event;
+
+/// What has happened so far.
+#[derive(Clone, Debug, Default)]
+pub struct Tally {
+    /// Calls to the store, without those of comparisons.
+    pub calls: u64,
+    /// Power cuts in a call.
+    pub cuts_in_calls: u64,
+    /// Power cuts in a mount.
+    pub cuts_in_recovery: u64,
+    /// The cuts, of either kind, that tore an erase.
+    pub torn_erases: u64,
+    /// Flash errors that struck.
+    pub errors: u64,
+    /// Futures dropped.
+    pub drops: u64,
+    /// Bits flipped.
+    pub flips: u64,
+    /// Calls refused as `Full`.
+    pub full: u64,
+    /// Calls refused as `WornOut`.
+    pub worn_out: u64,
+    /// Comparisons of the whole volume with the model.
+    pub comparisons: u64,
+    /// Interrupted calls that turned out not to have happened.
+    pub rolled_back: u64,
+    /// Interrupted calls that turned out to have happened.
+    pub rolled_forward: u64,
+    /// Volumes that were emptied and filled again to look for leaks.
+    pub audits: u64,
+    pub(crate) events: [u64; Event::ALL.len()],
+}
+
+impl Tally {
+    /// All power cuts.
+    pub fn cuts(&self) -> u64 {
+        self.cuts_in_calls + self.cuts_in_recovery
+    }
+
+    /// The store's own count of `event`, over all boots.
+    pub fn count(&self, event: Event) -> u64 {
+        let index = Event::ALL.iter().position(|&listed| listed == event);
+        self.events[index.expect("every event is listed")]
+    }
+
+    /// Adds the counts of `other`.
+    pub fn add(&mut self, other: &Self) {
+        self.calls += other.calls;
+        self.cuts_in_calls += other.cuts_in_calls;
+        self.cuts_in_recovery += other.cuts_in_recovery;
+        self.torn_erases += other.torn_erases;
+        self.errors += other.errors;
+        self.drops += other.drops;
+        self.flips += other.flips;
+        self.full += other.full;
+        self.worn_out += other.worn_out;
+        self.comparisons += other.comparisons;
+        self.rolled_back += other.rolled_back;
+        self.rolled_forward += other.rolled_forward;
+        self.audits += other.audits;
+        for (sum, count) in self.events.iter_mut().zip(other.events) {
+            *sum += count;
+        }
+    }
+
+    /// Panics unless each of `events` has happened.
+    #[track_caller]
+    pub fn require(&self, events: &[Event]) {
+        for &event in events {
+            assert!(self.count(event) > 0, "{event:?} never ran:\n{self}");
+        }
+    }
+}
+
+impl fmt::Display for Tally {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (name, count) in [
+            ("cuts", self.cuts()),
+            ("  in calls", self.cuts_in_calls),
+            ("  in recovery", self.cuts_in_recovery),
+            ("  that tore an erase", self.torn_erases),
+            ("flash errors", self.errors),
+            ("dropped futures", self.drops),
+            ("flipped bits", self.flips),
+            ("calls", self.calls),
+            ("  rolled back", self.rolled_back),
+            ("  rolled forward", self.rolled_forward),
+            ("  refused as Full", self.full),
+            ("  refused as WornOut", self.worn_out),
+            ("whole-volume comparisons", self.comparisons),
+            ("leak audits", self.audits),
+        ] {
+            writeln!(f, "{name:<26}{count:>12}")?;
+        }
+        f.write_str("the store's events:")?;
+        let mut events = Event::ALL.iter().zip(self.events);
+        events.try_for_each(|(event, count)| write!(f, " {event:?} {count}"))
+    }
+}

@@ -1,0 +1,76 @@
+//! Flipped bits and worn sectors.
+
+use norlog::Event;
+use norlog_check::{Checker, Dice, Hazards, Mix, Op, Setup, Step};
+use norlog_sim::{Drift, Wear};
+
+use crate::{age, noise};
+
+#[test]
+fn a_bit_flipped_in_any_written_byte_is_corrected() {
+    let mix = Mix {
+        names: 8,
+        size: 100,
+        ..Mix::ALL
+    };
+    for setup in [Setup::new(6), Setup::new(7).write_size(8).small_ram()] {
+        let mut base = Checker::new(setup, 0);
+        base.call(Op::WriteFile("bulk".into(), noise(0, 2500)));
+        age(&mut base, &mix, 250);
+        base.tally().require(&[Event::Merge]);
+        let mut dice = Dice::new(0);
+        let (mut flips, mut corrected) = (0, 0);
+        let bytes = setup.range().zip(base.flash().peek(setup.range()));
+        for (address, _) in bytes.filter(|&(_, byte)| byte != 0xFF) {
+            let mut checker = base.fork_with_flip(address, dice.below(8) as u8);
+            checker.call(mix.next(&mut dice, &checker));
+            // Now and then, go on until the collector has been over the flipped bit.
+            if dice.one_in(100) {
+                age(&mut checker, &mix, 300);
+                checker.finish();
+            }
+            flips += 1;
+            corrected += u32::from(checker.tally().count(Event::Correct) > 0);
+        }
+        println!("{flips} flips, {corrected} of them read and corrected");
+        assert!(flips > 8000 && corrected > 3000);
+    }
+}
+
+#[test]
+fn a_chip_run_to_the_end_of_its_life_keeps_all_that_it_acknowledged() {
+    let wears = [Wear::Programs, Wear::Erases, Wear::Both, Wear::Sometimes];
+    for (wear, cuts) in wears.into_iter().flat_map(|wear| [(wear, 0), (wear, 20)]) {
+        let mut checker = Checker::new(Setup::new(12), 0);
+        checker.set_endurance(8, wear);
+        checker.call(Op::WriteFile("cold".into(), noise(0, 5000)));
+        let hazards = Hazards {
+            cuts,
+            ..Hazards::CUTS
+        };
+        let mut dice = Dice::new(0);
+        while checker.tally().worn_out < 50 {
+            assert!(checker.tally().calls < 50_000, "the chip never wore out");
+            checker.step(hazards.next(&Mix::ALL, &mut dice, &checker));
+        }
+        checker.tally().require(&[Event::Retire]);
+        checker.step(Step::Reboot(Drift::Any));
+        checker.verify();
+    }
+}
+
+#[test]
+fn one_worn_sector_is_retired_and_costs_no_write() {
+    for wear in [Wear::Programs, Wear::Erases, Wear::Sometimes] {
+        for sector in 0..12 {
+            let mut checker = Checker::new(Setup::new(12), sector.into());
+            age(&mut checker, &Mix::ALL, 200);
+            checker.step(Step::WearOut(sector, wear));
+            age(&mut checker, &Mix::ALL, 1500);
+            checker.step(Step::Reboot(Drift::Any));
+            assert_eq!(checker.tally().worn_out, 0);
+            assert!(checker.space().retired_sectors() <= 1);
+            checker.verify();
+        }
+    }
+}

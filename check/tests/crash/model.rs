@@ -1,0 +1,131 @@
+//! Random workloads against the model, with reboots and cuts, blocking and async.
+
+use std::cell::RefCell;
+
+use norlog::Event;
+use norlog_check::{Checker, Dice, Hazards, Mix, Setup, Tally, episode};
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed, TestRunner};
+
+/// Each step comes from a seed of its own, so a failure shrinks by leaving steps out.
+fn compare(mix: Mix, hazards: Hazards, sectors: &'static [u32]) -> Tally {
+    let setups = (
+        prop::sample::select(sectors),
+        prop::sample::select(&[1, 1, 4, 8, 32][..]),
+        any::<[bool; 2]>(),
+    );
+    let setups = setups.prop_map(|(sectors, write_size, [small_ram, asynch])| Setup {
+        small_ram,
+        asynch,
+        ..Setup::new(sectors).write_size(write_size)
+    });
+    let config = Config {
+        cases: 24,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        max_shrink_time: 20_000,
+        ..Config::default()
+    };
+    let total = RefCell::new(Tally::default());
+    let runs = (setups, vec(any::<u64>().no_shrink(), 0..800));
+    let result = TestRunner::new(config).run(&runs, |(setup, seeds)| {
+        let mut checker = Checker::new(setup, 0);
+        for seed in seeds {
+            checker.step(hazards.next(&mix, &mut Dice::new(seed), &checker));
+        }
+        checker.finish();
+        total.borrow_mut().add(&checker.tally());
+        Ok(())
+    });
+    result.unwrap();
+    let total = total.into_inner();
+    assert!(total.rolled_back > 0 && total.rolled_forward > 0, "{total}");
+    total
+}
+
+#[test]
+fn keys() {
+    let mix = Mix {
+        keys: 1,
+        names: 60,
+        size: 100,
+        ..Mix::NONE
+    };
+    compare(mix, Hazards::CUTS, &[8, 16]).require(&[Event::Merge, Event::Collect]);
+}
+
+#[test]
+fn logs() {
+    let mix = Mix {
+        logs: 1,
+        ..Mix::NONE
+    };
+    compare(mix, Hazards::CUTS, &[8, 16]).require(&[Event::LogDrop]);
+}
+
+#[test]
+fn several_open_files() {
+    let mix = Mix {
+        handles: 12,
+        tree: 1,
+        size: 500,
+        ..Mix::NONE
+    };
+    let hazards = Hazards {
+        cuts: 30,
+        reboots: 100,
+        ..Hazards::CUTS
+    };
+    compare(mix, hazards, &[16, 32]).require(&[Event::Merge]);
+}
+
+#[test]
+fn directories_and_attributes() {
+    let mix = Mix {
+        tree: 1,
+        size: 60,
+        ..Mix::NONE
+    };
+    compare(mix, Hazards::CUTS, &[8, 16]).require(&[Event::Merge]);
+}
+
+#[test]
+fn transactions() {
+    let mix = Mix {
+        transactions: 12,
+        ..Mix::ALL
+    };
+    compare(mix, Hazards::CUTS, &[16]).require(&[Event::Merge, Event::Collect]);
+}
+
+#[test]
+fn full_disk() {
+    let mix = Mix {
+        size: 1500,
+        names: 30,
+        ..Mix::ALL
+    };
+    let total = compare(mix, Hazards::CUTS, &[6, 8, 16]);
+    assert!(total.full > 100, "{total}");
+}
+
+#[test]
+fn flash_errors_and_dropped_futures() {
+    let hazards = Hazards {
+        failures: 5,
+        cuts: 30,
+        ..Hazards::CUTS
+    };
+    let total = compare(Mix::ALL, hazards, &[8, 16]);
+    assert!(total.errors > 100 && total.drops > 100, "{total}");
+}
+
+#[test]
+fn the_start_of_the_long_campaign() {
+    let mut total = Tally::default();
+    for seed in 0..60 {
+        total.add(&episode(seed));
+    }
+    total.require(&[Event::Recover, Event::Retire, Event::Correct]);
+}
