@@ -83,6 +83,7 @@ impl<T: ?Sized> Drop for Pinned<T> {
 pub struct Settings {
     pub prog_size: u32,
     pub block_size: u32,
+    pub block_cycles: i32,
     /// 0 leaves littlefs's default.
     pub name_max: u32,
 }
@@ -91,6 +92,7 @@ impl Settings {
     pub const TUNED: Self = Self {
         prog_size: 1,
         block_size: SECTOR,
+        block_cycles: 500,
         name_max: 0,
     };
 }
@@ -152,7 +154,7 @@ impl Lfs {
             prog_size: settings.prog_size,
             block_size: settings.block_size,
             block_count,
-            block_cycles: 500,
+            block_cycles: settings.block_cycles,
             cache_size: CACHE,
             lookahead_size,
             read_buffer: buffers[0].0.cast(),

@@ -84,6 +84,10 @@ impl Options {
         store.is_built() && (self.stores.is_empty() || self.stores.contains(&store))
     }
 
+    pub fn runs_everything(&self) -> bool {
+        self.stores.is_empty() && self.names.iter().any(|name| name == "all")
+    }
+
     /// The chosen workloads, in the catalogue's order.
     pub fn workloads(&self) -> Result<Vec<Workload>> {
         let mut all = workloads::all();

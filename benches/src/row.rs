@@ -25,12 +25,14 @@ pub enum Contender {
     LittlefsDirs,
     /// littlefs with 64 KiB blocks.
     Littlefs64k,
+    /// littlefs moving its metadata after 100 erases.
+    LittlefsCycles100,
     /// sequential-storage with static data left outside its partition.
     SequentialApart,
 }
 
 impl Contender {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 9] = [
         Self::Norlog,
         Self::Littlefs,
         Self::Sequential,
@@ -38,6 +40,7 @@ impl Contender {
         Self::LittlefsProg256,
         Self::LittlefsDirs,
         Self::Littlefs64k,
+        Self::LittlefsCycles100,
         Self::SequentialApart,
     ];
     /// What norlog is compared with.
@@ -52,16 +55,13 @@ impl Contender {
             Self::LittlefsProg256 => "littlefs-prog256",
             Self::LittlefsDirs => "littlefs-dirs",
             Self::Littlefs64k => "littlefs-64k",
+            Self::LittlefsCycles100 => "littlefs-cycles100",
             Self::SequentialApart => "sequential-storage-apart",
         }
     }
 
     pub fn is_littlefs(self) -> bool {
-        use Contender::*;
-        matches!(
-            self,
-            Littlefs | LittlefsProg256 | LittlefsDirs | Littlefs64k
-        )
+        self.name().starts_with(Self::Littlefs.name())
     }
 
     /// Whether this build can run it.

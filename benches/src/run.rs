@@ -64,7 +64,9 @@ pub fn run() -> Result<()> {
         "workloads failed:\n{}",
         errors.join("\n")
     );
-    if options.update {
+    if options.update && options.runs_everything() {
+        update(&measured)?;
+    } else if options.update {
         update(&recorded.updated(&measured))?;
     }
     if options.check {

@@ -83,7 +83,8 @@ fn percentiles(area: &Area<'_>, title: &str, tails: &[(&[f64], RGBColor)]) -> Re
         .x_desc("percentile of calls")
         .y_desc("device time, ms")
         .label_style((FONT, 15))
-        .max_light_lines(0)
+        .max_light_lines(1)
+        .light_line_style(GRID)
         .bold_line_style(GRID)
         .draw()?;
     for &(tail, colour) in tails.iter().rev() {
@@ -119,7 +120,8 @@ pub fn wear(rows: &Rows) -> Result<String> {
                 .x_desc("sector")
                 .y_desc("erases")
                 .label_style((FONT, 15))
-                .max_light_lines(0)
+                .max_light_lines(1)
+                .light_line_style(GRID)
                 .bold_line_style(GRID)
                 .draw()?;
             let bar = |(at, &erases)| Rectangle::new([(at, 0), (at + 1, erases)], colour.filled());

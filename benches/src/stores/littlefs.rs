@@ -33,6 +33,7 @@ impl Littlefs {
         match store {
             Contender::LittlefsProg256 => settings.prog_size = 256,
             Contender::Littlefs64k => settings.block_size = BLOCK,
+            Contender::LittlefsCycles100 => settings.block_cycles = 100,
             _ => {}
         }
         let mut littlefs = Self {
