@@ -24,6 +24,8 @@ pub(crate) mod flag {
     pub(crate) const DIRTY: u16 = 1 << 8;
     /// The buffered chunk is among the handle's unsynced extents.
     pub(crate) const SPILLED: u16 = 1 << 9;
+    /// The buffered chunk starts at the old end of the file, and has never been stored.
+    pub(crate) const NEW: u16 = 1 << 13;
     /// There is something to sync.
     pub(crate) const CHANGED: u16 = 1 << 10;
     /// A call is under way. If it is still set at the next, that call failed or was dropped.
@@ -179,7 +181,7 @@ impl File {
     /// Empties the buffer, for a chunk that starts at `start`.
     pub(crate) fn start_chunk(&mut self, start: u32) {
         (self.chunk_start, self.chunk_len) = (start, 0);
-        self.flags &= !(flag::DIRTY | flag::SPILLED);
+        self.flags &= !(flag::DIRTY | flag::SPILLED | flag::NEW);
     }
 }
 

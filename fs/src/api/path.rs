@@ -17,7 +17,7 @@ pub(crate) fn leaf(path: &str) -> &[u8] {
 /// Checks the name of a file, a directory or a log.
 pub(crate) fn check_name(name: &[u8]) -> Res {
     ensure(name.len() <= crate::MAX_NAME_LEN, Fault::NameTooLong)?;
-    let reserved = matches!(name, b"" | b"." | b"..") || name.iter().any(|&byte| byte == 0);
+    let reserved = matches!(name, b"" | b"." | b"..") || name.contains(&0);
     ensure(!reserved, Fault::InvalidName)
 }
 

@@ -19,7 +19,7 @@ pub(crate) const HEADER_LEN: usize = PROBE_LEN + STATE_LEN + CHAIN_LEN + CHECK_L
 pub(crate) const WEAR_LEN: usize = 3 + CHECK_LEN;
 
 /// The most closed sectors that the journal's tail may have.
-pub(crate) const MAX_TAIL: usize = 16;
+pub(crate) const MAX_TAIL: usize = 22;
 /// Erase counts stop here, far beyond the life of any flash.
 pub(crate) const MAX_ERASES: u32 = 0xff_ffff;
 

@@ -1,14 +1,13 @@
 //! Journal records: a head of three bytes, then a key frame and a body as the kind requires.
 
-use super::frame::CHECK_LEN;
-use super::key::space;
-use crate::bytes::rest;
 use crc::{CRC_8_SMBUS, Crc, NoTable};
 
 /// The length of a record's head.
 pub(crate) const HEAD_LEN: u32 = 3;
 
-const SETTING_BIT: u8 = 0x80;
+/// The length of the two counts in front of a key frame: the bytes that the key has in common with the
+/// one before it in the sector, and the bytes that are stored.
+pub(crate) const KEY_COUNTS_LEN: u32 = 2;
 const CRC_8: Crc<u8, NoTable> = Crc::<u8, NoTable>::new(&CRC_8_SMBUS);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,10 +20,11 @@ pub(crate) enum Kind {
     Link = 2,
     /// A key whose item is the log records that follow, from the next write unit on.
     Run = 3,
-    /// A log record, which extends the run before it.
-    Extend = 4,
-    /// The same, with a timestamp in front of the data.
-    ExtendTimed = 5,
+    /// An item for the key before. If that is a run's, this is a log record, and extends it.
+    Again = 4,
+    /// The same, with the span's flag set, or with a timestamp in front of a log record. After an
+    /// extent, this is the extent that follows it in the file.
+    AgainFlagged = 5,
     /// A frame with the volume's state.
     State = 6,
     /// An item that the collector moved here. Only the index knows its key. It is padded to the
@@ -37,8 +37,22 @@ impl Kind {
         self as u8 <= Self::Run as u8
     }
 
-    pub(crate) fn extends(self) -> bool {
-        matches!(self, Self::Extend | Self::ExtendTimed)
+    pub(crate) fn is_again(self) -> bool {
+        matches!(self, Self::Again | Self::AgainFlagged)
+    }
+
+    pub(crate) fn is_flagged(self) -> bool {
+        matches!(self, Self::PutFlagged | Self::AgainFlagged)
+    }
+
+    /// The kind of record that stores an item.
+    pub(crate) fn item(again: bool, flagged: bool) -> Self {
+        match (again, flagged) {
+            (false, false) => Self::Put,
+            (false, true) => Self::PutFlagged,
+            (true, false) => Self::Again,
+            (true, true) => Self::AgainFlagged,
+        }
     }
 }
 
@@ -75,8 +89,8 @@ impl Head {
             PutFlagged,
             Link,
             Run,
-            Extend,
-            ExtendTimed,
+            Again,
+            AgainFlagged,
             State,
             Moved,
         ];
@@ -92,30 +106,6 @@ impl Head {
 /// Inverted, so that zeroed flash is no head.
 fn check(bits: [u8; 2]) -> u8 {
     !CRC_8.checksum(&bits)
-}
-
-/// Splits a key into its length byte and the bytes that are stored. The tag of a setting, the
-/// commonest key, shrinks to one bit.
-pub(crate) fn pack_key(key: &[u8]) -> (u8, &[u8]) {
-    match key.first() {
-        Some(&space::SETTING) => (SETTING_BIT | (key.len() - 1) as u8, rest(key, 1)),
-        _ => (key.len() as u8, key),
-    }
-}
-
-/// What a length byte says: the bytes left out of the key, and how many are stored.
-pub(crate) fn unpack_key(length_byte: u8) -> (&'static [u8], usize) {
-    let omitted: &[u8] = if length_byte & SETTING_BIT == 0 {
-        &[]
-    } else {
-        &[space::SETTING]
-    };
-    (omitted, usize::from(length_byte & !SETTING_BIT))
-}
-
-/// The space that a key takes in a record.
-pub(crate) fn key_frame_len(key: &[u8]) -> u32 {
-    (1 + pack_key(key).1.len() + CHECK_LEN) as u32
 }
 
 #[cfg(test)]

@@ -9,6 +9,7 @@ use crate::format::frame::{CHECK_LEN, Checksum, Seed, Verdict, repair};
 use crate::format::geometry::{Addr, Geometry, Sector};
 use crate::format::span::Span;
 use crate::ram::events::{Counters, Event};
+use core::ops::Range;
 use embedded_storage_async::nor_flash::NorFlash;
 
 const STAGE_LEN: usize = 128;
@@ -43,6 +44,8 @@ pub(crate) struct Device<F: NorFlash> {
     pub corrected: u32,
     stage_at: Addr,
     staged: usize,
+    /// Which bytes of the flash the bounce buffer holds.
+    bounced: Span,
     stage: Aligned<STAGE_LEN>,
     bounce: Aligned<BOUNCE_LEN>,
     pub events: Counters,
@@ -61,6 +64,7 @@ impl<F: NorFlash> Device<F> {
             corrected: 0,
             stage_at: Addr(0),
             staged: 0,
+            bounced: Span::NONE,
             stage: Aligned::ZERO,
             bounce: Aligned::ZERO,
             events: Counters::ZERO,
@@ -85,17 +89,29 @@ impl<F: NorFlash> Device<F> {
         })
     }
 
-    /// Reads the first of `len` bytes into the bounce buffer. Returns where they are in it.
-    async fn bounce(&mut self, at: Addr, len: usize) -> Res<core::ops::Range<usize>> {
-        let skip = at.0 as usize % F::READ_SIZE;
-        let end = (skip + len).min(BOUNCE_LEN);
-        let whole = end.next_multiple_of(F::READ_SIZE);
-        let from = self.locate(Addr(at.0 - skip as u32), whole)?;
-        let result = self
-            .flash
-            .read(from, head_mut(&mut self.bounce.0, whole))
-            .await;
-        self.outcome(result).map(|()| skip..end)
+    /// Has the first of `len` bytes in the bounce buffer, and returns where they are in it.
+    async fn bounce(&mut self, at: Addr, len: usize) -> Res<Range<usize>> {
+        if at < self.bounced.at || at + len as u32 > self.bounced.end() {
+            let start = Addr(at.0 - at.0 % F::READ_SIZE as u32);
+            let whole = (start.until(at) as usize + len)
+                .min(BOUNCE_LEN)
+                .next_multiple_of(F::READ_SIZE);
+            let from = self.locate(start, whole)?;
+            self.forget();
+            let result = self
+                .flash
+                .read(from, head_mut(&mut self.bounce.0, whole))
+                .await;
+            self.outcome(result)?;
+            self.bounced = Span::new(start, whole as u32);
+        }
+        let skip = self.bounced.at.until(at) as usize;
+        Ok(skip..(skip + len).min(BOUNCE_LEN))
+    }
+
+    /// Makes the next read go to the flash.
+    pub(crate) fn forget(&mut self) {
+        self.bounced = Span::NONE;
     }
 
     /// The first of `len` bytes: at least one, and all if they are 32 or fewer.
@@ -107,7 +123,7 @@ impl<F: NorFlash> Device<F> {
     pub(crate) async fn read(&mut self, mut at: Addr, mut buffer: &mut [u8]) -> Res {
         let aligned = buffer.as_ptr().addr().is_multiple_of(4)
             && (at.0 as usize | buffer.len()).is_multiple_of(F::READ_SIZE);
-        if aligned && !buffer.is_empty() {
+        if aligned && buffer.len() >= BOUNCE_LEN {
             let from = self.locate(at, buffer.len())?;
             let result = self.flash.read(from, buffer).await;
             return self.outcome(result);
@@ -132,6 +148,9 @@ impl<F: NorFlash> Device<F> {
         let check_at = span.at + span.content_len() as u32;
         // A second reading keeps a glitch on the bus from being taken for damage.
         for _ in 0..2 {
+            if usize::from(span.len) < BOUNCE_LEN {
+                self.bounce(span.at, span.len.into()).await?;
+            }
             self.read(span.at, first).await?;
             self.read(span.at + first.len() as u32, second).await?;
             let mut checksum = Checksum::of(seed, first, second);
@@ -152,7 +171,7 @@ impl<F: NorFlash> Device<F> {
                     self.events.note(Event::Correct);
                     return Ok(());
                 }
-                Verdict::Damaged => {}
+                Verdict::Damaged => self.forget(),
             }
         }
         // Unchecked bytes never stay with the caller.
@@ -254,8 +273,8 @@ impl<F: NorFlash> Device<F> {
         Ok(())
     }
 
-    /// Programs what is staged, padded to the write unit, and reads it back.
-    pub(crate) async fn flush(&mut self) -> Res {
+    /// Programs what is staged, padded to the write unit. Returns how much, unless it was skipped.
+    async fn program(&mut self) -> Res<usize> {
         let (at, len) = (
             self.stage_at,
             self.geometry.align(self.staged as u32) as usize,
@@ -263,17 +282,28 @@ impl<F: NorFlash> Device<F> {
         rest_mut(head_mut(&mut self.stage.0, len), self.staged).fill(0xff);
         self.start(at + len as u32);
         if len == 0 || self.failure.is_some() {
-            return Ok(());
+            return Ok(0);
         }
-        let to = self.locate(at, len)?;
-        self.dirty = true;
+        let to = self.prepare_change(at, len)?;
         let result = self.flash.write(to, head(&self.stage.0, len)).await;
-        self.outcome(result)?;
+        self.outcome(result).map(|()| len)
+    }
 
+    fn prepare_change(&mut self, at: Addr, len: usize) -> Res<u32> {
+        self.dirty = true;
+        self.forget();
+        self.locate(at, len)
+    }
+
+    /// Programs what is staged, and reads it back.
+    pub(crate) async fn flush(&mut self) -> Res {
+        let (at, len) = (self.stage_at, self.program().await?);
+        let ahead = self.geometry.room(at).saturating_sub(len as u32).min(3) as usize;
         let (mut done, mut same, mut ignored) = (0, true, true);
         while done < len {
-            let range = self.bounce(at + done as u32, len - done).await?;
-            let stored = self.bounce.0.get(range).unwrap_or_default();
+            // Reading on a little saves the journal a read of the marks that come next.
+            let range = self.bounce(at + done as u32, len - done + ahead).await?;
+            let stored = head(self.bounce.0.get(range).unwrap_or_default(), len - done);
             same &= rest(&self.stage.0, done).starts_with(stored);
             ignored = ignored && is_blank(stored);
             done += stored.len();
@@ -291,15 +321,30 @@ impl<F: NorFlash> Device<F> {
     }
 
     pub(crate) async fn mark(&mut self, at: Addr) -> Res {
-        self.write(at, &[0]).await
+        self.mark_unchecked(at).await?;
+        self.check_marks(at, 1).await
+    }
+
+    /// Programs a mark that `check_marks` is to read back together with its neighbours.
+    pub(crate) async fn mark_unchecked(&mut self, at: Addr) -> Res {
+        (self.stage_at, self.staged, self.stage.0[0]) = (at, 1, 0);
+        self.program().await.map(drop)
+    }
+
+    /// Checks that marks are set well enough to stay so if a bit flips.
+    pub(crate) async fn check_marks(&mut self, at: Addr, count: u32) -> Res {
+        let marks = self.marks(at, count).await?;
+        if marks.firm.trailing_ones() < count {
+            self.fail(at, marks.touched == 0);
+        }
+        Ok(())
     }
 
     pub(crate) async fn erase(&mut self, at: Addr, len: u32) -> Res {
         if self.failure.is_some() {
             return Ok(());
         }
-        let from = self.locate(at, len as usize)?;
-        self.dirty = true;
+        let from = self.prepare_change(at, len as usize)?;
         let result = self.flash.erase(from, from.wrapping_add(len)).await;
         self.outcome(result)
     }

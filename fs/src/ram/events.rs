@@ -46,6 +46,8 @@ events! {
     Purge,
     /// An extent of a patch was folded into its file.
     Fold,
+    /// The small chunks of synced appends were copied into one extent.
+    Coalesce,
     /// A ring log dropped its oldest records.
     LogDrop,
     /// Bytes of index nodes written.

@@ -3,9 +3,9 @@
 //! The tail is every record since the last checkpoint. It runs through the closed sectors, oldest
 //! first, and ends in the head sector.
 
-use crate::format::geometry::Addr;
+use crate::format::geometry::{Addr, Geometry};
 use crate::format::header::{MAX_TAIL, Sequence, Usage};
-use crate::format::key::Key;
+use crate::format::key::{Key, Part};
 use crate::format::span::Span;
 
 /// A position in the journal, with what is needed to understand the next record.
@@ -15,8 +15,11 @@ pub(crate) struct Replay {
     pub sequence: Sequence,
     /// Whether `at` is inside a transaction, and not in front of one's marks.
     pub inside: bool,
-    /// The last key read.
+    /// The last key read, which the next may build on. It is empty at the start of a sector and after
+    /// a state, as a replay may start there.
     pub key: Key,
+    /// The length of that key's item.
+    pub len: u16,
     /// That key's run of log records, if the next record may extend it.
     pub run: Option<Span>,
 }
@@ -27,11 +30,30 @@ impl Replay {
         sequence: Sequence(0),
         inside: false,
         key: Key::EMPTY,
+        len: 0,
         run: None,
     };
 
     pub(crate) fn go_to(&mut self, at: Addr, sequence: Sequence) {
         (self.at, self.sequence, self.inside, self.run) = (at, sequence, false, None);
+        self.key.set(&[]);
+    }
+
+    /// The key of the extent that would directly follow the last one read, if that was an extent.
+    pub(crate) fn following(&self, geometry: Geometry) -> Option<Key> {
+        let position = self
+            .key
+            .position()
+            .take(4)
+            .checked_add(geometry.unchunked_len(self.len.into()))?;
+        self.key
+            .is_part(Part::Extent)
+            .then(|| Key::extent(self.key.id(), Part::Extent, position))
+    }
+
+    /// How much to read at the next record: its head and, unless a log record is likely, a short key.
+    pub(crate) fn read_ahead(&self) -> usize {
+        if self.run.is_some() { 5 } else { 11 }
     }
 
     /// What the last entry adds to the time that a mount takes: a log record has no key to read.
@@ -130,6 +152,8 @@ pub(crate) struct Draft {
     pub admitted: bool,
     /// Whether it starts with a state record.
     pub has_state: bool,
+    /// What the last key added has in common with the last one committed.
+    pub shared: usize,
 }
 
 impl Draft {
@@ -143,6 +167,7 @@ impl Draft {
             grows: false,
             admitted: false,
             has_state: false,
+            shared: usize::MAX,
         }
     }
 

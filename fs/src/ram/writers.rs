@@ -17,6 +17,8 @@ pub(crate) struct Slot {
     pub body: Id,
     /// The lowest length that the file's synced extents have been cut to.
     pub limit: u32,
+    /// The file has nothing to coalesce before it is this long.
+    pub coalesce_at: u32,
 }
 
 pub(crate) struct Writers {
@@ -48,6 +50,7 @@ impl Writers {
             name_hash,
             body,
             limit,
+            coalesce_at: 0,
         });
     }
 

@@ -16,7 +16,7 @@ use embedded_storage_async::nor_flash::NorFlash;
 /// The most sectors in one erase.
 const MAX_BLOCK: usize = (BLOCK / SLOT) as usize;
 /// A sector in use is cold once it is this many erases, and a 64th, behind those being reused.
-const WEAR_GAP: u32 = 16;
+const WEAR_GAP: u32 = 24;
 /// How many free sectors are compared to find a worn one for cold data.
 const WORN_CANDIDATES: usize = 32;
 const MAX_CREDIT: u8 = 8;
@@ -121,6 +121,25 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         Ok(decode_wear(self.wear_frame(sector).await?))
     }
 
+    /// Stands in for a count that a cut destroyed: that of the next sector to have one, which has done
+    /// as many laps as this one. On new flash none ahead has one.
+    async fn guess_erase_count(&mut self, sector: Sector) -> Res<u32> {
+        let geometry = self.geometry();
+        let behind = self
+            .erase_count(geometry.step(sector, u32::from(geometry.sectors) - 1))
+            .await?;
+        for steps in 1..=MAX_BLOCK as u32 {
+            let ahead = geometry.step(sector, steps);
+            if let Some(count) = self.erase_count(ahead).await? {
+                // Sectors behind the cursor are a lap further on. One ahead may lag, under cold data.
+                let count = count.saturating_sub((ahead < sector).into());
+                let behind = behind.unwrap_or(0).saturating_sub(1);
+                return Ok(behind.min(count + WEAR_GAP.min(count)).max(count));
+            }
+        }
+        Ok(0)
+    }
+
     /// Erases up to a block of sectors in one call, and writes their erase counts back.
     pub(super) async fn erase(&mut self, first: Sector, count: u16) -> Res {
         let geometry = self.geometry();
@@ -133,15 +152,12 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             self.distrust_erased().await?;
         }
 
-        // A count that a cut destroyed goes on from the neighbours'. On new flash they have none.
-        let after = self.erase_count(geometry.step(first, count.into())).await?;
-        let before = self
-            .erase_count(geometry.step(first, u32::from(geometry.sectors) - 1))
-            .await?;
-        let guess = after.map_or(0, |after| after.max(before.unwrap_or(0).saturating_sub(1)));
-        let mut frames = [[0; WEAR_LEN]; MAX_BLOCK];
+        let (mut frames, mut guess) = ([[0; WEAR_LEN]; MAX_BLOCK], None);
         for (frame, sector) in frames.iter_mut().zip(sectors.clone()) {
             *frame = self.wear_frame(sector).await?;
+            if guess.is_none() && decode_wear(*frame).is_none() {
+                guess = Some(self.guess_erase_count(sector).await?);
+            }
         }
 
         self.device
@@ -153,9 +169,12 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         for (frame, sector) in frames.iter().zip(sectors) {
             let now = self.wear_frame(sector).await?;
             if !is_blank(&now) {
-                self.device.fail(geometry.start(sector), now == *frame);
+                // A few stuck bits are wear. Data that is all still there is an erase that was ignored.
+                let zeros: u32 = now.iter().map(|byte| byte.count_zeros()).sum();
+                self.device
+                    .fail(geometry.start(sector), now == *frame && zeros > 16);
             }
-            self.sectors.wear = decode_wear(*frame).unwrap_or(guess) + 1;
+            self.sectors.wear = decode_wear(*frame).or(guess).unwrap_or(0) + 1;
             self.device
                 .write(geometry.end(sector), &encode_wear(self.sectors.wear))
                 .await?;

@@ -9,14 +9,14 @@
 
 use super::replay::Record;
 use super::{Engine, Need};
-use crate::bytes::{head, rest};
+use crate::bytes::{common_prefix, head, rest};
 use crate::error::{Fault, Res, ensure};
-use crate::format::entries::ENTRY_OVERHEAD;
+use crate::format::entries::{self, ENTRY_OVERHEAD};
 use crate::format::frame::{CHECK_LEN, Seed};
 use crate::format::geometry::{Addr, TRANSACTION_MARKS};
 use crate::format::header::{STATE_LEN, State};
 use crate::format::key::{Key, space};
-use crate::format::record::{HEAD_LEN, Head, Kind, key_frame_len, pack_key};
+use crate::format::record::{HEAD_LEN, Head, KEY_COUNTS_LEN, Kind};
 use crate::format::span::{SPAN_LEN, Span};
 use crate::ram::budget::STATE_RECORD;
 use crate::ram::events::Event;
@@ -81,14 +81,16 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             }
         }
         draft.restart(phase, self.geometry().marks(TRANSACTION_MARKS));
-        if self.state_is_ahead() && draft.add(STATE_RECORD) {
+        if self.state_is_ahead() {
+            (draft.has_state, draft.shared) = (true, 0);
+        }
+        if draft.has_state && draft.add(STATE_RECORD) {
             self.state.id_limit = self
                 .state
                 .id_limit
                 .max(self.next_id.saturating_add(ID_BATCH));
             self.push_state(&self.state.clone(), false, draft.records == 0)
                 .await?;
-            draft.has_state = true;
         }
         Ok(true)
     }
@@ -172,7 +174,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     pub(super) async fn begin(&mut self) -> Res {
         let at = self.journal.head.at;
         self.journal.writing = true;
-        self.device.mark(at).await?;
+        self.device.mark_unchecked(at).await?;
         self.device
             .start(at + self.geometry().marks(TRANSACTION_MARKS));
         Ok(())
@@ -187,8 +189,18 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             self.device.fail(at, false);
         }
         for mark in 1..TRANSACTION_MARKS {
-            self.device.mark(at + self.geometry().marks(mark)).await?;
+            self.device
+                .mark_unchecked(at + self.geometry().marks(mark))
+                .await?;
         }
+        // One read serves the marks, and the first record's head when that is read back.
+        self.device
+            .peek(
+                at,
+                TRANSACTION_MARKS as usize + self.journal.head.read_ahead(),
+            )
+            .await?;
+        self.device.check_marks(at, TRANSACTION_MARKS).await?;
         Ok(end)
     }
 
@@ -208,28 +220,37 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     async fn add_record(
         &mut self,
         draft: &mut Draft,
-        kind: Kind,
+        mut kind: Kind,
         key: &Key,
         len: u32,
     ) -> Res<bool> {
-        let key_len = if kind.has_key() {
-            key_frame_len(key)
-        } else {
-            0
-        };
-        if draft.is_writing() {
-            let room = self.head_room().saturating_sub(draft.len);
-            ensure(
-                draft.records > 0 && HEAD_LEN + key_len + len <= room,
-                Fault::Corrupt,
-            )?;
+        let (last, first) = (&self.journal.head, draft.shared == usize::MAX);
+        if first && last.run.is_none() && kind as u8 <= Kind::PutFlagged as u8 {
+            if *last.key == **key {
+                kind = Kind::item(true, kind.is_flagged());
+            } else if last
+                .following(self.geometry())
+                .is_some_and(|next| *next == **key)
+            {
+                kind = Kind::AgainFlagged;
+            }
         }
-        draft.table += if kind.has_key() {
-            ENTRY_OVERHEAD + key.len()
-        } else {
-            0
-        };
-        if !draft.add(HEAD_LEN + key_len + len) {
+        // Two keys have at least as much in common as each has with a third.
+        let with_last = common_prefix(&last.key, key);
+        let suffix = rest(key, with_last.min(draft.shared));
+        draft.shared = if draft.has_state { 0 } else { with_last };
+
+        let mut total = HEAD_LEN + len;
+        if kind.has_key() {
+            total += KEY_COUNTS_LEN + (suffix.len() + CHECK_LEN) as u32;
+            // Looking is worth its time only in a long transaction.
+            if first || entries::get(self.memory.table(), key).is_none() {
+                draft.table += ENTRY_OVERHEAD + key.len();
+            }
+        }
+        let measured = draft.records > 0 && draft.len + total <= self.head_room();
+        ensure(measured || !draft.is_writing(), Fault::Corrupt)?;
+        if !draft.add(total) {
             return Ok(false);
         }
         let head = Head {
@@ -239,10 +260,14 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         };
         self.device.push(&head.encode()).await?;
         if kind.has_key() {
-            let (length_byte, stored) = pack_key(key);
-            let seed = Seed::key(self.journal.head.sequence.0, head.bits(), length_byte);
-            self.device.push(&[length_byte]).await?;
-            self.device.push_frame(seed, stored, &[]).await?;
+            let counts = [(key.len() - suffix.len()) as u8, suffix.len() as u8];
+            let seed = Seed::key(
+                self.journal.head.sequence.0,
+                head.bits(),
+                u16::from_be_bytes(counts),
+            );
+            self.device.push(&counts).await?;
+            self.device.push_frame(seed, suffix, &[]).await?;
         }
         Ok(true)
     }
@@ -265,12 +290,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         };
         self.charge(draft, key, item.len());
         if self
-            .add_record(
-                draft,
-                if flag { Kind::PutFlagged } else { Kind::Put },
-                key,
-                item.len(),
-            )
+            .add_record(draft, Kind::item(false, flag), key, item.len())
             .await?
         {
             span.at = self.device.position();
@@ -341,11 +361,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             let len = self.geometry().marks(TRANSACTION_MARKS + 1) + HEAD_LEN + item.len();
             draft.usage.items += self.budget().small_charge(len);
         }
-        let kind = if item.prefix.is_empty() {
-            Kind::Extend
-        } else {
-            Kind::ExtendTimed
-        };
+        let kind = Kind::item(true, !item.prefix.is_empty());
         if self.add_record(draft, kind, key, item.len()).await? {
             self.device
                 .push_frame(item.seed, item.prefix, item.data)

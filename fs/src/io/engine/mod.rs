@@ -148,6 +148,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     pub(crate) async fn enter(&mut self) -> Res {
         ensure(self.mounted, Fault::NotMounted)?;
         self.strikes = 0;
+        self.device.forget();
         if self.device.dirty {
             self.load().await?;
             // Flash that takes no more writes can still be read.

@@ -37,6 +37,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     /// Drops the view of the flash. Open writers outlive it.
     pub(super) fn forget(&mut self) -> Res {
         (self.device.dirty, self.device.failure) = (true, None);
+        self.device.forget();
         (self.journal, self.sectors) = (Journal::EMPTY, Sectors::UNKNOWN);
         (self.cached, self.recent_log, self.recent_extent) = ([Span::NONE; 2], None, None);
         self.stamp = self.stamp.wrapping_add(1);

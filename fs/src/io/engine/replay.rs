@@ -11,7 +11,7 @@ use crate::format::frame::{CHECK_LEN, Seed};
 use crate::format::geometry::{Addr, Sector, TRANSACTION_MARKS};
 use crate::format::header::{SEQUENCE_LEN, Sequence};
 use crate::format::key::{Key, MAX_ITEM_KEY};
-use crate::format::record::{HEAD_LEN, Head, Kind, unpack_key};
+use crate::format::record::{HEAD_LEN, Head, KEY_COUNTS_LEN, Kind};
 use crate::format::span::{SPAN_LEN, Span};
 use crate::ram::events::Event;
 use crate::ram::journal::Replay;
@@ -43,7 +43,11 @@ impl<F: NorFlash> Device<F> {
 
     /// Reads the next record of a committed transaction.
     pub(super) async fn record(&mut self, replay: &mut Replay) -> Res<Record> {
-        intact(self.parse(replay).await)?.ok_or(Fault::Damaged)
+        let record = intact(self.parse(replay).await)?.ok_or(Fault::Damaged)?;
+        if let Record::Entry(span) = record {
+            replay.len = span.len;
+        }
+        Ok(record)
     }
 
     async fn parse(&mut self, replay: &mut Replay) -> Res<Record> {
@@ -55,14 +59,16 @@ impl<F: NorFlash> Device<F> {
             } else {
                 geometry.marks(TRANSACTION_MARKS)
             };
-        let mut bytes = [0; HEAD_LEN as usize + 1];
-        copy(&mut bytes, self.peek(at, HEAD_LEN as usize + 1).await?);
-        let [high, low, check, length_byte] = bytes;
+        let mut bytes = [0; (HEAD_LEN + KEY_COUNTS_LEN) as usize];
+        copy(&mut bytes, self.peek(at, replay.read_ahead()).await?);
+        let [high, low, check, shared, stored] = bytes;
         let head = Head::decode([high, low, check]).ok_or(Fault::Corrupt)?;
 
         let mut body = Span::new(at + HEAD_LEN, head.len.into());
         if head.kind.has_key() {
-            body.at = self.key(replay, body.at, head, length_byte).await?;
+            body.at = self
+                .key(replay, body.at, head, u16::from_be_bytes([shared, stored]))
+                .await?;
         }
         ensure(body.end() <= end, Fault::Corrupt)?;
         let pads = head.last || matches!(head.kind, Kind::Run | Kind::Moved);
@@ -75,10 +81,6 @@ impl<F: NorFlash> Device<F> {
 
         let run = replay.run.take();
         Ok(match head.kind {
-            Kind::Put | Kind::PutFlagged => Record::Entry(Span {
-                flag: head.kind == Kind::PutFlagged,
-                ..body
-            }),
             Kind::Link => {
                 let mut span = [0; SPAN_LEN];
                 self.read_frame(body, Seed::LINK, &mut span, &mut [])
@@ -89,34 +91,47 @@ impl<F: NorFlash> Device<F> {
                 replay.run = Some(Span::new(replay.at, 0));
                 Record::Nothing
             }
-            Kind::Extend | Kind::ExtendTimed => {
-                let start = run.ok_or(Fault::Corrupt)?.at;
-                ensure(
-                    start.until(body.end()) <= geometry.extent_len(),
-                    Fault::Corrupt,
-                )?;
-                Record::Entry(*replay.run.insert(Span::new(start, start.until(body.end()))))
+            Kind::Again | Kind::AgainFlagged if run.is_some() => {
+                let start = run.unwrap_or_default().at;
+                let len = start.until(body.end());
+                ensure(len <= geometry.extent_len(), Fault::Corrupt)?;
+                Record::Entry(*replay.run.insert(Span::new(start, len)))
             }
-            Kind::State => Record::State(body),
+            Kind::Put | Kind::PutFlagged | Kind::Again | Kind::AgainFlagged => {
+                ensure(!replay.key.is_empty(), Fault::Corrupt)?;
+                // An extent is never flagged, which frees that kind to mean the next extent.
+                match replay
+                    .following(geometry)
+                    .filter(|_| head.kind == Kind::AgainFlagged)
+                {
+                    Some(key) => replay.key = key,
+                    None => body.flag = head.kind.is_flagged(),
+                }
+                Record::Entry(body)
+            }
+            Kind::State => {
+                replay.key.set(&[]);
+                Record::State(body)
+            }
             Kind::Moved => Record::Nothing,
         })
     }
 
-    /// Reads a key into the replay, and returns where its frame ends. A flipped bit in the length byte
-    /// is found by trying each, since the checksum's place depends on it.
-    async fn key(&mut self, replay: &mut Replay, at: Addr, head: Head, stored: u8) -> Res<Addr> {
+    /// Reads a key into the replay, and returns where its frame ends. A flipped bit in the counts is
+    /// found by trying each, since the checksum's place and seed depend on them.
+    async fn key(&mut self, replay: &mut Replay, at: Addr, head: Head, counts: u16) -> Res<Addr> {
         let mut bytes = [0; MAX_ITEM_KEY];
-        for flip in 0..=8 {
-            let length_byte = stored ^ (1_u16 << flip >> 1) as u8;
-            let (omitted, len) = unpack_key(length_byte);
-            let frame = Span::new(at + 1, (len + CHECK_LEN) as u32);
-            let seed = Seed::key(replay.sequence.0, head.bits(), length_byte);
-            let key = head_mut(&mut bytes, len);
-            if omitted.len() + len <= MAX_ITEM_KEY
-                && intact(self.read_frame(frame, seed, key, &mut []).await)?.is_some()
+        for flip in 0..=u16::BITS {
+            let counts = counts ^ (1_u32 << flip >> 1) as u16;
+            let (shared, len) = (usize::from(counts >> 8), usize::from(counts & 0xff));
+            let frame = Span::new(at + KEY_COUNTS_LEN, (len + CHECK_LEN) as u32);
+            let seed = Seed::key(replay.sequence.0, head.bits(), counts);
+            let suffix = head_mut(&mut bytes, len);
+            if shared <= replay.key.len()
+                && shared + len <= MAX_ITEM_KEY
+                && intact(self.read_frame(frame, seed, suffix, &mut []).await)?.is_some()
             {
-                replay.key.set(omitted);
-                replay.key.push(key);
+                replay.key.splice(shared, suffix);
                 return Ok(frame.end());
             }
         }

@@ -8,16 +8,16 @@ use super::Engine;
 use crate::error::{Fault, Res};
 use crate::format::geometry::Sector;
 use crate::format::geometry::{Addr, SLOT, TRANSACTION_MARKS};
-use crate::format::header::Usage;
+use crate::format::header::{MAX_TAIL, Usage};
 use crate::ram::budget::STATE_RECORD;
 use crate::ram::survey::Victims;
 use embedded_storage_async::nor_flash::NorFlash;
 
 /// The tail is merged when a mount would need this many reads for it: at the start of a sector, where
 /// that splits no run of log records, or else anywhere.
-const TAIL_READS: [u32; 2] = [768, 1280];
+const TAIL_READS: [u32; 2] = [1344, 1792];
 /// The tail is merged at this many closed sectors. The format allows more, for recovery to add.
-const TAIL_SECTORS: usize = 13;
+const TAIL_SECTORS: usize = MAX_TAIL - 2;
 /// In an index of more than `LARGE_INDEX` bytes, the tail is merged once it changes this many leaves.
 const TAIL_LEAVES: u32 = 48;
 const LARGE_INDEX: u32 = 16 * 1024;

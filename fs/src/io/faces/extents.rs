@@ -88,7 +88,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         }
     }
 
-    /// Takes `range` out of the last extent that overlaps it, and says whether there was one. The range
+    /// Takes `range` out of the last extent that overlaps it, and returns where that starts. The range
     /// must begin and end between chunks. If it is to be `refilled`, its key is left for that to replace.
     pub(super) async fn stage_cut(
         &mut self,
@@ -97,7 +97,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         part: Part,
         range: Range<u32>,
         refilled: bool,
-    ) -> Res<bool> {
+    ) -> Res<Option<u32>> {
         let geometry = self.geometry();
         let extent = self
             .extent(body, part, range.end, Towards::Previous)
@@ -105,7 +105,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         let Some(extent) =
             extent.filter(|extent| extent.end(geometry).max(extent.position + 1) > range.start)
         else {
-            return Ok(false);
+            return Ok(None);
         };
         if extent.end(geometry) > range.end {
             let after = extent.slice(geometry, range.end, u32::MAX);
@@ -118,7 +118,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         } else if !refilled || extent.position > range.start {
             self.add_delete(draft, &extent.key()).await?;
         }
-        Ok(true)
+        Ok(Some(extent.position))
     }
 
     /// Takes `range` out of a part, one extent to a commit.
@@ -129,7 +129,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             while self.draft(&mut draft).await? {
                 overlaps = self
                     .stage_cut(&mut draft, body, part, range.clone(), false)
-                    .await?;
+                    .await?
+                    .is_some();
             }
             if !overlaps {
                 return Ok(());

@@ -25,6 +25,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         file.begin_call();
         let result = self.commit_file(file).await;
         file.end_call(result)?;
+        let coalesced = self.coalesce(file).await;
+        self.optional(coalesced).await?;
         self.purge_some().await
     }
 
@@ -33,7 +35,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         if !file.is(flag::PRIVATE | flag::PATCHED) && limit == Inode::NO_LIMIT {
             // One chunk has changed, and one commit can replace it.
             self.store_chunk(file, Part::Extent).await?;
-            file.flags &= !(flag::CHANGED | flag::DIRTY);
+            file.flags &= !(flag::CHANGED | flag::DIRTY | flag::NEW);
             return Ok(());
         }
         if file.body != Id::NONE {

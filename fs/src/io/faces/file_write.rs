@@ -18,8 +18,8 @@ use crate::ram::journal::Draft;
 use embedded_storage_async::nor_flash::NorFlash;
 
 /// An append rewrites a last chunk that is shorter than this, and starts a new one after any other. That
-/// bounds both the cost of a small synced append and the overhead of a file made of them.
-const SHORT_CHUNK: u8 = 96;
+/// bounds both the cost of a small synced append and the number of chunks that wait to be coalesced.
+const SHORT_CHUNK: u8 = 32;
 
 impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     /// Starts a call that changes a handle's file.
@@ -173,6 +173,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         if !(has_room && (unstored || limited || file.chunk_len < SHORT_CHUNK)) {
             self.spill(file).await?;
             file.start_chunk(file.size);
+            file.flags |= flag::NEW;
         }
         Ok(())
     }
@@ -226,7 +227,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             self.link_extent().await?;
             self.store_chunk(file, file.part()).await?;
         }
-        file.flags = file.flags & !flag::DIRTY | flag::SPILLED;
+        file.flags = file.flags & !(flag::DIRTY | flag::NEW) | flag::SPILLED;
         Ok(())
     }
 
@@ -259,14 +260,16 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     pub(super) async fn store_chunk(&mut self, file: &File, part: Part) -> Res {
         let mut draft = Draft::growing();
         while self.draft(&mut draft).await? {
-            self.stage_cut(
-                &mut draft,
-                file.body,
-                part,
-                file.chunk_start..file.chunk_end(),
-                true,
-            )
-            .await?;
+            if !file.is(flag::NEW) {
+                self.stage_cut(
+                    &mut draft,
+                    file.body,
+                    part,
+                    file.chunk_start..file.chunk_end(),
+                    true,
+                )
+                .await?;
+            }
             self.add_chunks(
                 &mut draft,
                 &Key::extent(file.body, part, file.chunk_start),
@@ -326,7 +329,11 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     /// Puts the open extent in the index, whichever writer it belongs to. Its space is already granted.
-    async fn link_extent(&mut self) -> Res {
+    pub(super) async fn link_extent(&mut self) -> Res {
+        // Without a body, it is left over from coalescing that did not commit.
+        self.writers
+            .extent
+            .take_if(|extent| extent.body == Id::NONE);
         let Some(extent) = self.writers.extent else {
             return Ok(());
         };

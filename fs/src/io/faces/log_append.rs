@@ -22,6 +22,8 @@ use embedded_storage_async::nor_flash::NorFlash;
 const RUNS_PER_LOG: u32 = 8;
 /// Runs are this short or fill a sector. Lengths between would pack badly, and be charged for that.
 const SHORT_RUN: u32 = 253;
+/// A large log drops this share of itself at a time, so that it has to less often.
+const DROP_SHARE: u32 = 64;
 /// The runs that one append drops to make room for the appends after it.
 const EARLY_DROPS: u32 = 8;
 /// The runs that one append drops at most. The longest record outweighs this many of the shortest.
@@ -174,7 +176,13 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         let size = info.size();
         let required =
             (max_size - cost).min(size.saturating_sub(if record.sheds { 3 * cost } else { 0 }));
-        let desired = max_size - self.run_limit(max_size, self.journal.head.at);
+        let room = self.run_limit(max_size, self.journal.head.at);
+        let desired = max_size
+            - if size > max_size - room {
+                room.max(max_size / DROP_SHARE)
+            } else {
+                0
+            };
         let mut key = Key::run(record.log.0, info.first_run);
         for dropped in 0..MAX_DROPS {
             if info.size() <= required && (info.size() <= desired || dropped >= EARLY_DROPS) {

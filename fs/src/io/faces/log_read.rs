@@ -9,7 +9,7 @@ use crate::format::entries::Towards;
 use crate::format::frame::{CHECK_LEN, Seed};
 use crate::format::geometry::TRANSACTION_MARKS;
 use crate::format::items::TIME_LEN;
-use crate::format::record::{HEAD_LEN, Head, Kind};
+use crate::format::record::{HEAD_LEN, Head};
 use crate::format::span::Span;
 use embedded_storage_async::nor_flash::NorFlash;
 
@@ -61,7 +61,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         );
         let start = place.offset + HEAD_LEN;
         let valid =
-            |head: &Head| head.kind.extends() && start + u32::from(head.len) <= run.span.len();
+            |head: &Head| head.kind.is_again() && start + u32::from(head.len) <= run.span.len();
         Ok(Head::decode(bytes).filter(valid).map(|head| {
             let offset =
                 geometry.align(start + u32::from(head.len)) + geometry.marks(TRANSACTION_MARKS);
@@ -72,7 +72,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             Span {
                 at: run.span.at + start,
                 len: head.len,
-                flag: head.kind == Kind::ExtendTimed,
+                flag: head.kind.is_flagged(),
             }
         }))
     }

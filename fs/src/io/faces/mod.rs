@@ -6,6 +6,7 @@
 
 mod attributes;
 mod check;
+mod coalesce;
 mod directories;
 mod extents;
 mod file_io;
