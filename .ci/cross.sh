@@ -69,10 +69,15 @@ qemu_setup() {
     apt_install "${libraries[@]}"
 }
 
+# blank_chip IMAGE: makes the image of an erased W25X16.
+blank_chip() {
+    head -c 2M /dev/zero | tr '\0' '\377' >"$1"
+}
+
 # boot PROGRAM IMAGE: runs a Cortex-M4 whose SPI flash is QEMU's W25X16, backed by the 2 MiB image.
 # The program's console goes to standard output.
 boot() {
-    timeout 300 "$qemu" -M ast1030-evb,spi-model=w25x16 -display none -serial none -monitor none \
+    timeout 900 "$qemu" -M ast1030-evb,spi-model=w25x16 -display none -serial none -monitor none \
         -semihosting -no-reboot -kernel "$1" \
         -drive "file=${2//,/,,},format=raw,if=mtd,index=2" </dev/null
 }

@@ -42,3 +42,10 @@ apt_install() {
 need() {
     command -v "$1" >/dev/null || apt_install "${2:-$1}"
 }
+
+# Sets NORLOG to the host tool, and builds it unless NORLOG is set already.
+host_tool_setup() {
+    [[ -z ${NORLOG:-} ]] || return 0
+    (cd "$root" && cargo build --locked -p norlog-cli)
+    export NORLOG=$build/debug/norlog
+}

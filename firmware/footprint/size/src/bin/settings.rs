@@ -1,0 +1,6 @@
+//! Mounting, and putting, getting and deleting keys.
+
+#![no_std]
+#![no_main]
+
+size::program!(size::settings::<size::Hardware>());

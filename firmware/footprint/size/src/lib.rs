@@ -1,0 +1,104 @@
+//! The sets of calls that the programs in `bin/` link.
+//!
+//! A program takes the address of each function instead of calling it. The linker then keeps all
+//! that the function can reach for any arguments, and no caller's code is counted.
+
+#![no_std]
+
+mod hardware;
+
+use core::hint::black_box;
+
+use embedded_storage::nor_flash::NorFlash;
+pub use hardware::Hardware;
+use norlog::{Damage, FileIo, Keys, SectorInfo, Transaction, Volume};
+
+/// The blocking driver.
+pub type Driver = norlog_w25::W25<Hardware, Hardware>;
+
+/// Defines the program's entry point.
+#[macro_export]
+macro_rules! program {
+    ($($body:tt)*) => {
+        #[unsafe(no_mangle)]
+        extern "C" fn _start() {
+            $($body)*
+        }
+    };
+}
+
+/// Links the functions named, all of one type.
+#[macro_export]
+macro_rules! keep {
+    ($type:ty: $($function:ident)*) => {
+        $(core::hint::black_box(<$type>::$function as *const ());)*
+    };
+}
+
+/// Records a size as that of a symbol, which can be read without running the program.
+#[macro_export]
+macro_rules! figure {
+    ($name:expr, $size:expr) => {
+        const _: () = {
+            #[used]
+            #[unsafe(export_name = $name)]
+            #[unsafe(link_section = ".figures")]
+            static FIGURE: [u8; $size] = [0; $size];
+        };
+    };
+}
+
+/// A value of which the optimiser knows nothing.
+pub fn any<T>() -> T {
+    black_box(None).unwrap_or_else(|| halt())
+}
+
+/// The least that a device with settings needs.
+pub fn settings<F: NorFlash>() {
+    keep!(Volume<F>: new mount_or_format get put delete);
+}
+
+/// Every call for the volume, keys and logs.
+pub fn keys_and_logs<F: NorFlash>() {
+    settings::<F>();
+    keep!(Volume<F>: mount format maintain space put_versioned value_info next_key);
+    keep!(Volume<F>: create_log open_log remove_log next_log log_info trim_log clear_log);
+    keep!(Volume<F>: append append_at next_record seq_at_time);
+    keep!(Keys: all prefix);
+}
+
+/// Transactions of keys and logs.
+pub fn transactions<F: NorFlash>() {
+    keep!(Transaction<'_, 32, false>: put put_versioned delete append append_at);
+    black_box(Volume::<F>::commit::<32, false> as *const ());
+}
+
+/// Every call of the store.
+pub fn store<F: NorFlash>() {
+    keys_and_logs::<F>();
+    keep!(Volume<F>: open close discard read_file write_file create_dir remove rename stat);
+    keep!(Volume<F>: open_dir next_entry set_attribute attribute remove_attribute);
+    keep!(FileIo<'_, F>: read write seek set_len sync size);
+    keep!(Transaction<'_>: put put_versioned delete write_file rename remove append append_at);
+    black_box(Volume::<F>::commit::<32, true> as *const ());
+    black_box(Volume::<F>::put_typed::<u32> as *const ());
+    black_box(Volume::<F>::get_typed::<u32> as *const ());
+    black_box(any::<&mut Volume<F>>().check(any::<fn(Damage<'_>)>())).ok();
+    black_box(any::<&mut Volume<F>>().sectors(any::<fn(SectorInfo)>())).ok();
+}
+
+/// What a store needs of the driver.
+pub fn driver() {
+    keep!(Driver: detect read write erase);
+}
+
+fn halt() -> ! {
+    loop {
+        core::hint::spin_loop();
+    }
+}
+
+#[panic_handler]
+fn panic(_: &core::panic::PanicInfo) -> ! {
+    halt()
+}
