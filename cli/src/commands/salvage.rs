@@ -45,7 +45,7 @@ impl Salvage {
         rescue.tally.losses = u64::from(!newest.mounts);
         rescue.extract(&mut newest.volume)?;
         writeln!(out, "salvaged {}", rescue.tally)?;
-        if rescue.tally.losses == 0 {
+        if rescue.incomplete.is_empty() {
             return Ok(());
         }
         // What the newest state has lost, an earlier one may still lead to.
@@ -62,6 +62,13 @@ impl Salvage {
         }
         Ok(())
     }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Section {
+    Keys,
+    Logs,
+    Files,
 }
 
 #[derive(Default)]
@@ -94,6 +101,8 @@ struct Rescue<'a> {
     /// Where the state in hand goes. The newest goes to the top of the folder.
     prefix: Vec<String>,
     tally: Tally,
+    /// Where the newest state has lost something. Earlier states are searched only there.
+    incomplete: BTreeSet<Section>,
     /// What is out already, from any state.
     keys: BTreeSet<Vec<u8>>,
     records: BTreeMap<String, BTreeSet<u64>>,
@@ -106,6 +115,7 @@ impl<'a> Rescue<'a> {
             folder,
             prefix: Vec::new(),
             tally: Tally::default(),
+            incomplete: BTreeSet::new(),
             keys: BTreeSet::new(),
             records: BTreeMap::new(),
             files: BTreeSet::new(),
@@ -152,10 +162,28 @@ impl<'a> Rescue<'a> {
 
     /// Fails only if the host does.
     fn extract(&mut self, volume: &mut Volume) -> Result<()> {
-        self.extract_keys(volume)?;
-        for name in self.readable(contents::logs(volume), "logs") {
-            self.extract_log(volume, &name)?;
+        for section in [Section::Keys, Section::Logs, Section::Files] {
+            if !self.is_newest() && !self.incomplete.contains(&section) {
+                continue;
+            }
+            let losses = self.tally.losses;
+            match section {
+                Section::Keys => self.extract_keys(volume)?,
+                Section::Logs => {
+                    for name in self.readable(contents::logs(volume), "logs") {
+                        self.extract_log(volume, &name)?;
+                    }
+                }
+                Section::Files => self.extract_files(volume)?,
+            }
+            if self.tally.losses > losses {
+                self.incomplete.insert(section);
+            }
         }
+        Ok(())
+    }
+
+    fn extract_files(&mut self, volume: &mut Volume) -> Result<()> {
         let nodes = self.readable(contents::tree(volume, &[]), "files");
         let progress = console::progress("salvaging", nodes.len() as u64);
         for node in progress.wrap_iter(nodes.into_iter()) {

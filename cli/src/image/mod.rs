@@ -19,7 +19,7 @@ use crate::{console, host, text, units};
 pub use edit::{Edit, PowerCut, Target};
 
 /// How many journal sectors are tried in a damaged volume, newest first.
-const MAX_STATES: u32 = 32;
+const MAX_STATES: u32 = 256;
 
 /// An image to read, or a partition inside it.
 #[derive(clap::Args)]
@@ -138,7 +138,10 @@ pub struct Examined {
 
 /// The states that a volume's journal still leads to, newest first.
 pub fn states(flash: &Flash, geometry: Geometry) -> impl Iterator<Item = Volume> {
-    (0..MAX_STATES).filter_map(move |back| mount(flash, geometry.config().salvage(back)).ok())
+    (0..MAX_STATES)
+        .map(move |back| mount(flash, geometry.config().salvage(back)))
+        .take_while(|state| !matches!(state, Err(Error::NotFormatted)))
+        .flatten()
 }
 
 fn mount(flash: &Flash, config: Config) -> Result<Volume, StoreError> {

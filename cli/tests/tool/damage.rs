@@ -199,3 +199,36 @@ fn any_lost_sector_gives_an_answer_and_no_wrong_byte() {
         }
     }
 }
+
+#[test]
+fn salvage_finds_in_earlier_states_what_a_lost_index_hides() {
+    let bench = filled();
+    let mut image = bench.read("img");
+    for line in bench.ok("wear img --json").lines() {
+        let sector: serde_json::Value = serde_json::from_str(line).unwrap();
+        if sector["role"] == "index" {
+            image[sector["address"].as_u64().unwrap() as usize..][..4096].fill(0);
+        }
+    }
+    bench.write("img", image);
+    assert!(
+        bench
+            .refuses("check img", "damaged")
+            .stdout()
+            .contains("damaged index")
+    );
+    bench.refuses("keys img", "damaged");
+    assert!(
+        bench
+            .ok("salvage img out")
+            .contains("perhaps changed or deleted since")
+    );
+    assert!(!bench.text("out/settings.json").contains("victim"));
+    let older = crate::tree(&bench.path("out/older"));
+    let found: Vec<_> = older
+        .into_iter()
+        .filter_map(|(_, content)| content)
+        .collect();
+    assert!(found.contains(&noise(1, 20_000)));
+    assert!(String::from_utf8_lossy(&found.concat()).contains(&hex::encode(VALUE)));
+}
