@@ -1,0 +1,24 @@
+//! Directed tests of the public API, on simulated flash. Each is named for the behaviour it checks.
+//!
+//! Power is only ever lost between calls here. Cuts inside a call are the `norlog-check` crate's job.
+
+mod contents;
+mod random;
+mod rig;
+mod workload;
+
+mod asynchronous;
+mod directories;
+mod files;
+mod full;
+mod geometry;
+mod handles;
+mod keys;
+mod logs;
+mod mounting;
+mod patched;
+mod sizing;
+mod transactions;
+#[cfg(feature = "typed")]
+mod typed;
+mod wear;
