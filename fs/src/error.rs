@@ -1,6 +1,7 @@
 //! The one error type, and what each variant asks of the caller.
 
 use core::fmt;
+use core::num::NonZeroU32;
 
 /// Why a call failed. `E` is the flash's own error.
 ///
@@ -96,40 +97,58 @@ pub enum Error<E> {
     WrongMode,
 }
 
-/// An error inside the store. The flash's own error waits in the device until the call returns, which
-/// keeps it out of every `Result` on the way.
-pub(crate) type Fault = Error<()>;
+/// An error inside the store: a code, and above it the number that some errors carry.
+///
+/// It is one word so that a `Result` fits a register, which takes a tenth off the code. The flash's own
+/// error waits in the device until the call returns.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Fault(NonZeroU32);
 pub(crate) type Res<T = ()> = Result<T, Fault>;
 
-/// Lists the variants without data once, for both `with_flash` and `Display`.
-macro_rules! plain_variants {
-    ($($variant:ident => $text:literal,)*) => {
+const CODE_BITS: u32 = 6;
+
+/// Lists the variants once, for `Fault` and for `Display`.
+macro_rules! variants {
+    (
+        $($function:ident => $numbered:ident { $field:ident } => $format:literal,)*
+        ;
+        $($variant:ident => $text:literal,)*
+    ) => {
+        enum Code {
+            Flash = 1,
+            $($numbered,)*
+            $($variant,)*
+        }
+
+        // The constants are named after the variants that they become.
+        #[allow(non_upper_case_globals)]
         impl Fault {
+            pub(crate) const Flash: Self = Self::new(Code::Flash, 0);
+            $(#[allow(dead_code)] pub(crate) const $variant: Self = Self::new(Code::$variant, 0);)*
+
+            $(pub(crate) const fn $function(number: usize) -> Self {
+                Self::new(Code::$numbered, number)
+            })*
+
+            const fn new(code: Code, number: usize) -> Self {
+                Self(NonZeroU32::MIN.saturating_add(((number as u32) << CODE_BITS | code as u32) - 1))
+            }
+
             pub(crate) fn with_flash<E>(self, flash: Option<E>) -> Error<E> {
-                match self {
-                    Self::Flash(()) => flash.map_or(Error::Corrupt, Error::Flash),
-                    Self::TooFewSectors { min } => Error::TooFewSectors { min },
-                    Self::RamTooSmall { needed } => Error::RamTooSmall { needed },
-                    Self::TooLarge { max } => Error::TooLarge { max },
-                    Self::BufferTooSmall { needed } => Error::BufferTooSmall { needed },
-                    Self::OtherSchema { stored } => Error::OtherSchema { stored },
-                    $(Self::$variant => Error::$variant,)*
+                let (code, number) = (self.0.get() % (1 << CODE_BITS), self.0.get() >> CODE_BITS);
+                match code {
+                    $(_ if code == Code::$numbered as u32 => Error::$numbered { $field: number as usize },)*
+                    $(_ if code == Code::$variant as u32 => Error::$variant,)*
+                    _ => flash.map_or(Error::Corrupt, Error::Flash),
                 }
             }
         }
 
-        impl<E: fmt::Debug> fmt::Display for Error<E> {
+impl<E: fmt::Debug> fmt::Display for Error<E> {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
                 match self {
                     Self::Flash(error) => write!(f, "flash error: {error:?}"),
-                    Self::TooFewSectors { min } => write!(f, "a volume needs at least {min} sectors"),
-                    Self::RamTooSmall { needed } => {
-                        write!(f, "this volume needs a RAM setting of at least {needed}")
-                    }
-                    Self::TooLarge { max } => write!(f, "too large: the limit is {max}"),
-                    Self::BufferTooSmall { needed } => {
-                        write!(f, "buffer too small: {needed} bytes are needed")
-                    }
+                    $(Self::$numbered { $field } => write!(f, $format, $field),)*
                     Self::OtherSchema { stored } => write!(f, "the value has schema version {stored}"),
                     $(Self::$variant => f.write_str($text),)*
                 }
@@ -138,7 +157,12 @@ macro_rules! plain_variants {
     };
 }
 
-plain_variants! {
+variants! {
+    too_few_sectors => TooFewSectors { min } => "a volume needs at least {} sectors",
+    ram_too_small => RamTooSmall { needed } => "this volume needs a RAM setting of at least {}",
+    too_large => TooLarge { max } => "too large: the limit is {}",
+    buffer_too_small => BufferTooSmall { needed } => "buffer too small: {} bytes are needed",
+    ;
     NotMounted => "the volume is not mounted",
     NotFormatted => "not formatted",
     Damaged => "the volume is damaged and will not mount",

@@ -34,8 +34,8 @@ impl Seed {
     }
 
     /// The sector's sequence number is in it, so a record is valid in one life of a sector only.
-    pub(crate) fn key(sequence: u32, head: u16, counts: u16) -> Self {
-        Self::of(8, sequence ^ (u32::from(head) << 16 | u32::from(counts)))
+    pub(crate) fn key(sequence: u32, head: u16, count: u8) -> Self {
+        Self::of(8, sequence ^ (u32::from(head) << 8 | u32::from(count)))
     }
 
     pub(crate) fn node(address: u32) -> Self {

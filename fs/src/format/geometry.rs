@@ -19,7 +19,7 @@ pub(crate) const MAX_CHUNK: usize = 251;
 /// Marks in front of a transaction: begin, commit and done.
 pub(crate) const TRANSACTION_MARKS: u32 = 3;
 /// Marks that disown a header.
-pub(crate) const VOID_MARKS: u32 = 2;
+pub(crate) const VOID_MARKS: u32 = 3;
 /// Marks that are never programmed, and so show when an interrupted erase has left rubbish.
 pub(crate) const GUARD_MARKS: u32 = 2;
 
@@ -77,7 +77,7 @@ impl Geometry {
         let sector_shift = sector.trailing_zeros() as u8;
         let sectors = (size >> sector_shift) as u16;
         let min = if sector == SLOT { 6 } else { 8 };
-        ensure(usize::from(sectors) >= min, Fault::TooFewSectors { min })?;
+        ensure(usize::from(sectors) >= min, Fault::too_few_sectors(min))?;
         Ok(Self {
             write_shift: write.trailing_zeros() as u8,
             sector_shift,

@@ -19,7 +19,7 @@ pub(crate) const HEADER_LEN: usize = PROBE_LEN + STATE_LEN + CHAIN_LEN + CHECK_L
 pub(crate) const WEAR_LEN: usize = 3 + CHECK_LEN;
 
 /// The most closed sectors that the journal's tail may have.
-pub(crate) const MAX_TAIL: usize = 22;
+pub(crate) const MAX_TAIL: usize = 32;
 /// Erase counts stop here, far beyond the life of any flash.
 pub(crate) const MAX_ERASES: u32 = 0xff_ffff;
 
@@ -205,9 +205,11 @@ impl State {
     pub(crate) fn decode(bytes: &[u8], geometry: Geometry) -> Option<(Self, bool)> {
         let root = Span::decode(*bytes.first_chunk()?);
         let mut fields = Reader(rest(bytes, SPAN_LEN));
+        // These are upper bounds, and the truth is never above the size of the volume.
+        let mut bound = || fields.take(4).min(geometry.size());
         let usage = Usage {
-            items: fields.take(4),
-            index: fields.take(4),
+            items: bound(),
+            index: bound(),
         };
         let id_limit = fields.take(4);
         let spare = Sector(fields.take(2) as u16);
@@ -245,6 +247,24 @@ pub(crate) struct Header {
 }
 
 impl Header {
+    /// The header of an empty volume, which takes over what `state` says about free sectors.
+    pub(crate) fn first(sequence: Sequence, state: State) -> Self {
+        let state = State {
+            root: Span::NONE,
+            usage: Usage { items: 0, index: 0 },
+            id_limit: 1,
+            ..state
+        };
+        Self {
+            sequence,
+            born: sequence,
+            state,
+            tail_sectors: 0,
+            tail_offset: 0,
+            previous_end: Addr(0),
+        }
+    }
+
     pub(crate) fn encode(&self, geometry: Geometry, sector: Sector) -> [u8; HEADER_LEN] {
         let mut bytes = [0; HEADER_LEN];
         Writer(&mut bytes).put(4, self.sequence.0);

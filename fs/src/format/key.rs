@@ -3,7 +3,7 @@
 //! Numbers are big-endian, so that byte order is numeric order.
 
 use super::geometry::Sector;
-use crate::bytes::{Reader, copy, head, rest, rest_mut};
+use crate::bytes::{Reader, copy, head, head_mut, rest, rest_mut};
 use core::ops::Deref;
 
 /// The longest key of an item: a directory entry with the longest name.
@@ -120,6 +120,12 @@ impl Key {
     pub(crate) fn splice(&mut self, keep: usize, suffix: &[u8]) {
         let keep = keep.min(self.len.into());
         self.len = (keep + copy(rest_mut(&mut self.bytes, keep), suffix)) as u8;
+    }
+
+    /// Takes the length `len`, and hands out the last `count` bytes to be filled in.
+    pub(crate) fn end_mut(&mut self, len: usize, count: usize) -> &mut [u8] {
+        self.len = len as u8;
+        rest_mut(head_mut(&mut self.bytes, len), len.saturating_sub(count))
     }
 
     pub(crate) fn set(&mut self, key: &[u8]) {

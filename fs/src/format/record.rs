@@ -4,10 +4,12 @@ use crc::{CRC_8_SMBUS, Crc, NoTable};
 
 /// The length of a record's head.
 pub(crate) const HEAD_LEN: u32 = 3;
+/// The longest body.
+pub(crate) const MAX_BODY: u32 = 0xfff;
 
-/// The length of the two counts in front of a key frame: the bytes that the key has in common with the
-/// one before it in the sector, and the bytes that are stored.
-pub(crate) const KEY_COUNTS_LEN: u32 = 2;
+/// A key frame has one byte in front: how many bytes it stores, and this bit if they replace the end of
+/// the key before, which has the same length.
+pub(crate) const SAME_LENGTH: u8 = 0x80;
 const CRC_8: Crc<u8, NoTable> = Crc::<u8, NoTable>::new(&CRC_8_SMBUS);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,8 +29,7 @@ pub(crate) enum Kind {
     AgainFlagged = 5,
     /// A frame with the volume's state.
     State = 6,
-    /// An item that the collector moved here. Only the index knows its key. It is padded to the
-    /// write unit, as index nodes are written between one and the next.
+    /// Items that the collector moved here, each starting on a write unit. Only the index knows them.
     Moved = 7,
 }
 

@@ -85,7 +85,7 @@ impl<F: NorFlash> Device<F> {
     fn outcome(&mut self, result: Result<(), F::Error>) -> Res {
         result.map_err(|error| {
             self.error = Some(error);
-            Fault::Flash(())
+            Fault::Flash
         })
     }
 

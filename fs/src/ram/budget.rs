@@ -42,7 +42,7 @@ pub(crate) struct Budget(pub Geometry);
 impl Budget {
     /// The most journal space that one pass of the collector spends on itself.
     pub(crate) fn pass_overhead(self) -> u32 {
-        2 * (self.0.marks(TRANSACTION_MARKS) + self.0.align(STATE_RECORD) + self.moved_len(0))
+        2 * (self.0.marks(TRANSACTION_MARKS) + self.0.align(STATE_RECORD) + self.0.align(HEAD_LEN))
     }
 
     /// The longest transaction, and the most that one pass may move.
@@ -52,12 +52,18 @@ impl Budget {
 
     /// The journal space that an item takes once it has been moved.
     pub(crate) fn moved_len(self, len: u32) -> u32 {
-        self.0.align(HEAD_LEN + len)
+        // A sector of more than one slot needs several records for what is moved there.
+        self.0.align(len)
+            + if self.shares_slots() {
+                len.div_ceil(64)
+            } else {
+                0
+            }
     }
 
     /// Items longer than this are large: they move to bulk sectors, and are charged a whole slot.
     pub(crate) fn max_small(self) -> u32 {
-        self.max_transaction().min(SLOT) / 2 - HEAD_LEN - self.0.write_size()
+        self.max_transaction().min(SLOT) / 2 - 32 - self.0.write_size()
     }
 
     /// Whether a sector holds several slots, so that bulk sectors need collecting like any other.
@@ -119,13 +125,31 @@ impl Budget {
         self.max_transaction() - waste - 16
     }
 
+    /// What committing a new file's entry can ask for, once its extents are stored.
+    pub(crate) fn entry_charge(self) -> Usage {
+        Usage {
+            items: self.0.marks(4) + 176,
+            index: 160,
+        }
+    }
+
+    /// The same with the marker, which comes before the extents.
+    pub(crate) fn file_charge(self) -> Usage {
+        self.entry_charge().plus(Usage {
+            items: self.0.marks(6) + 80,
+            index: 64,
+        })
+    }
+
+    /// The longest file that an empty volume takes.
+    pub(crate) fn max_file(self) -> u32 {
+        self.free(Tally::new(self).usage(), 0, false)
+    }
+
     /// The longest new file that is sure to fit.
     pub(crate) fn free(self, usage: Usage, retired: u32, extent_open: bool) -> u32 {
-        // The file's entry and its marker; each extent's key; and one extent that starts part way.
-        let usage = usage.plus(Usage {
-            items: self.0.marks(8) + 256,
-            index: 256,
-        });
+        // Each extent has a key, and one may start part of the way into a slot.
+        let usage = usage.plus(self.file_charge());
         let partial = u32::from(extent_open) + u32::from(self.shares_slots());
         let room = |extents: u32| {
             let index = usage.index.saturating_add(16 * extents);

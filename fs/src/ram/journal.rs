@@ -3,7 +3,7 @@
 //! The tail is every record since the last checkpoint. It runs through the closed sectors, oldest
 //! first, and ends in the head sector.
 
-use crate::format::geometry::{Addr, Geometry};
+use crate::format::geometry::{Addr, Geometry, Sector};
 use crate::format::header::{MAX_TAIL, Sequence, Usage};
 use crate::format::key::{Key, Part};
 use crate::format::span::Span;
@@ -53,12 +53,12 @@ impl Replay {
 
     /// How much to read at the next record: its head and, unless a log record is likely, a short key.
     pub(crate) fn read_ahead(&self) -> usize {
-        if self.run.is_some() { 5 } else { 11 }
+        if self.run.is_some() { 4 } else { 10 }
     }
 
     /// What the last entry adds to the time that a mount takes: a log record has no key to read.
     pub(crate) fn reads(&self) -> u32 {
-        if self.run.is_some() { 1 } else { 2 }
+        if self.run.is_some() { 1 } else { 3 }
     }
 }
 
@@ -74,8 +74,10 @@ pub(crate) struct Journal {
     /// The head sector's seal marks, from bit 0 up.
     pub seals: u32,
     pub tail_start: Addr,
-    /// Where each closed sector of the tail ends.
-    pub tail_ends: heapless::Vec<Addr, MAX_TAIL>,
+    /// The closed sectors of the tail. Each one's end is in the next one's header.
+    pub tail: heapless::Vec<Sector, MAX_TAIL, u8>,
+    /// Where the last of them ends.
+    pub tail_end: Addr,
     /// The flash reads that replaying the tail takes.
     pub tail_reads: u32,
     /// About how many leaves the tail changes.
@@ -84,7 +86,8 @@ pub(crate) struct Journal {
     pub last_leaf: Addr,
     /// The highest sequence number on the flash, sealed or not.
     pub newest: Sequence,
-    pub born: Sequence,
+    /// The sequence number of the volume's first sector; `None` while a format is opening that.
+    pub born: Option<Sequence>,
 }
 
 impl Journal {
@@ -95,12 +98,13 @@ impl Journal {
         head_in_tail: false,
         seals: 0,
         tail_start: Addr(0),
-        tail_ends: heapless::Vec::new(),
+        tail: heapless::Vec::new(),
+        tail_end: Addr(0),
         tail_reads: 0,
         tail_leaves: 0,
         last_leaf: Addr(0),
         newest: Sequence(0),
-        born: Sequence(0),
+        born: None,
     };
 
     /// Whether some pair of seal marks is set. The second of a pair proves the first solid.
@@ -122,7 +126,7 @@ impl Journal {
     /// Starts the tail afresh at the head.
     pub(crate) fn checkpoint(&mut self) {
         self.tail_start = self.head.at;
-        self.tail_ends.clear();
+        self.tail.clear();
         (self.head_in_tail, self.tail_reads, self.tail_leaves) = (false, 0, 0);
     }
 }
@@ -154,6 +158,8 @@ pub(crate) struct Draft {
     pub has_state: bool,
     /// What the last key added has in common with the last one committed.
     pub shared: usize,
+    /// The length of the last key added.
+    pub key_len: usize,
 }
 
 impl Draft {
@@ -168,6 +174,7 @@ impl Draft {
             admitted: false,
             has_state: false,
             shared: usize::MAX,
+            key_len: 0,
         }
     }
 

@@ -34,7 +34,7 @@ impl<const RAM: usize> Memory<RAM> {
     pub(crate) fn reset(&mut self, sectors: u16) -> Res {
         self.map_len = usize::from(sectors).div_ceil(8);
         let needed = self.map_len + MIN_TABLE;
-        ensure(RAM >= needed, Fault::RamTooSmall { needed })?;
+        ensure(RAM >= needed, Fault::ram_too_small(needed))?;
         head_mut(&mut self.bytes, self.map_len).fill(0xff);
         self.free = 0;
         self.clear_table();

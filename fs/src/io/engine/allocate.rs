@@ -15,7 +15,7 @@ use embedded_storage_async::nor_flash::NorFlash;
 
 /// The most sectors in one erase.
 const MAX_BLOCK: usize = (BLOCK / SLOT) as usize;
-/// A sector in use is cold once it is this many erases, and a 64th, behind those being reused.
+/// A sector in use is cold once it is this many erases, and a 64th, behind the next free one.
 const WEAR_GAP: u32 = 24;
 /// How many free sectors are compared to find a worn one for cold data.
 const WORN_CANDIDATES: usize = 32;
@@ -69,19 +69,23 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
 
     /// The same for data that never changes, which gives a worn sector its rest.
     pub(super) async fn allocate_worn(&mut self) -> Res<Sector> {
-        let (geometry, erased) = (self.geometry(), self.state.erased);
-        let (mut best, mut seen) = (None, 0);
-        // The sectors behind the cursor have had their turn most recently.
-        for steps in (0..geometry.sectors).rev() {
-            let sector = geometry.step(erased.first, steps.into());
+        let (next, erased) = (self.next_free()?, self.state.erased);
+        let (mut most, mut worn, mut seen) = (self.erase_count(next).await?, next, 0);
+        for steps in 1..self.geometry().sectors {
+            let sector = self.geometry().step(next, steps.into());
+            // Erased sectors are taken in their order only.
             if seen < WORN_CANDIDATES && self.memory.is_free(sector) && !erased.contains(sector) {
+                let count = self.erase_count(sector).await?;
+                if count > most {
+                    (most, worn) = (count, sector);
+                }
                 seen += 1;
-                best = best.max(Some((self.erase_count(sector).await?, sector)));
             }
         }
-        let (sector, listed) = match best {
-            Some((_, sector)) => (sector, false),
-            None => self.take_free()?,
+        let (sector, listed) = if worn == next {
+            self.take_free()?
+        } else {
+            (worn, false)
         };
         self.memory.set_used(sector, true);
         self.claim(sector, listed).await?;
@@ -131,8 +135,9 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         for steps in 1..=MAX_BLOCK as u32 {
             let ahead = geometry.step(sector, steps);
             if let Some(count) = self.erase_count(ahead).await? {
-                // Sectors behind the cursor are a lap further on. One ahead may lag, under cold data.
-                let count = count.saturating_sub((ahead < sector).into());
+                // Sectors behind the cursor are a lap further on, and so is one that was taken out of
+                // turn on the first lap. One ahead may also lag, under cold data.
+                let count = count.saturating_sub((ahead < sector || count == 1).into());
                 let behind = behind.unwrap_or(0).saturating_sub(1);
                 return Ok(behind.min(count + WEAR_GAP.min(count)).max(count));
             }
@@ -174,9 +179,9 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
                 self.device
                     .fail(geometry.start(sector), now == *frame && zeros > 16);
             }
-            self.sectors.wear = decode_wear(*frame).or(guess).unwrap_or(0) + 1;
+            let count = decode_wear(*frame).or(guess).unwrap_or(0) + 1;
             self.device
-                .write(geometry.end(sector), &encode_wear(self.sectors.wear))
+                .write(geometry.end(sector), &encode_wear(count))
                 .await?;
         }
         Ok(())
@@ -257,9 +262,10 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         }
         let sector = self.geometry().step(self.sectors.rover, 1);
         self.sectors.rover = sector;
-        if !self.memory.is_free(sector) {
+        let next = self.free_sectors().next();
+        if let (false, Some(next)) = (self.memory.is_free(sector), next) {
             let count = self.erase_count(sector).await?.unwrap_or(0);
-            let behind = count + WEAR_GAP + count / 64 < self.sectors.wear;
+            let behind = Some(count + WEAR_GAP + count / 64) < self.erase_count(next).await?;
             self.sectors.cold = behind.then_some(sector);
         }
         Ok(())

@@ -177,7 +177,10 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             self.sectors.bulk_head,
             Some(geometry.start(self.state.spare)),
         ];
-        for &at in journal.tail_ends.iter().chain(others.iter().flatten()) {
+        for &sector in &journal.tail {
+            self.memory.set_used(sector, true);
+        }
+        for at in others.into_iter().flatten() {
             self.memory.set_used(geometry.sector_of(at), true);
         }
         if extent.is_some() {
@@ -196,13 +199,17 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     pub(crate) async fn space(&mut self) -> Res<Space> {
         self.enter().await?;
         self.settle_space().await?;
+        if self.writers.extent.is_none() {
+            // A new file then starts on a slot, and is charged for none that it does not fill.
+            self.keep_bulk_head_for_slot();
+        }
         self.count().await?;
         let (budget, usage, retired) = (self.budget(), self.state.usage, self.sectors.retired);
         let for_index = budget.capacity(0, retired) - budget.capacity(usage.index, retired);
         Ok(Space {
             total: self.geometry().size(),
             used: usage.items.saturating_add(for_index),
-            free: budget.free(usage, retired, self.has_bulk_room()),
+            free: budget.free(usage, retired, self.writers.extent.is_some()),
             retired_sectors: retired,
         })
     }
@@ -250,9 +257,10 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
 
     /// Whether a sector in use is one of the journal's or a bulk sector, and not the spare.
     pub(super) fn holds_items(&self, sector: Sector, load: Load) -> bool {
-        let others = [Some(self.journal.head.at), self.sectors.bulk_head];
-        let mut unindexed = self.journal.tail_ends.iter().chain(others.iter().flatten());
-        !load.has_leaves()
-            && (load.live() > 0 || unindexed.any(|&at| self.geometry().sector_of(at) == sector))
+        let is_open = |at| self.geometry().sector_of(at) == sector;
+        let unindexed = self.journal.tail.contains(&sector)
+            || is_open(self.journal.head.at)
+            || self.sectors.bulk_head.is_some_and(is_open);
+        !load.has_leaves() && (load.live() > 0 || unindexed)
     }
 }

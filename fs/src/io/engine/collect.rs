@@ -132,6 +132,18 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
                 .any(|&at| geometry.sector_of(at) == sector)
     }
 
+    /// What emptying `sector` would give up of the room for extents.
+    fn bulk_room_in(&self, sector: Sector) -> u32 {
+        let geometry = self.geometry();
+        let open = self
+            .sectors
+            .bulk_head
+            .filter(|&at| geometry.sector_of(at) == sector);
+        // Small items move to the journal, so a sector of one slot is not replaced by another.
+        open.filter(|_| self.budget().shares_slots())
+            .map_or(0, |at| geometry.room(at))
+    }
+
     /// The emptiest sectors of a window, as far as their items fit in one sector.
     fn choose(&self, survey: &Survey<'_>) -> Victims {
         let (room, budget) = (self.geometry().journal_room(), self.budget());
@@ -149,7 +161,9 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
                 let weight = match sector == self.head_sector() {
                     true if can_roll => load.cost() + self.head_room(),
                     false if load.has_leaves() => 2 * load.live(),
-                    false if self.holds_items(sector, load) => load.cost(),
+                    false if self.holds_items(sector, load) => {
+                        load.cost() + self.bulk_room_in(sector)
+                    }
                     _ => continue,
                 };
                 let first = victims.gain == 0 && !load.has_leaves();

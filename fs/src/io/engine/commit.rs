@@ -16,7 +16,7 @@ use crate::format::frame::{CHECK_LEN, Seed};
 use crate::format::geometry::{Addr, TRANSACTION_MARKS};
 use crate::format::header::{STATE_LEN, State};
 use crate::format::key::{Key, space};
-use crate::format::record::{HEAD_LEN, Head, KEY_COUNTS_LEN, Kind};
+use crate::format::record::{HEAD_LEN, Head, Kind, SAME_LENGTH};
 use crate::format::span::{SPAN_LEN, Span};
 use crate::ram::budget::STATE_RECORD;
 use crate::ram::events::Event;
@@ -109,7 +109,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             self.geometry().align(draft.len),
             self.budget().max_transaction(),
         );
-        ensure(len <= max, Fault::TooLarge { max: max as usize })?;
+        ensure(len <= max, Fault::too_large(max as usize))?;
         draft.usage.items = draft.usage.items.max(len);
         if draft.grows && !draft.admitted {
             self.admit(draft.usage).await?;
@@ -236,17 +236,31 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             }
         }
         // Two keys have at least as much in common as each has with a third.
-        let with_last = common_prefix(&last.key, key);
-        let suffix = rest(key, with_last.min(draft.shared));
-        draft.shared = if draft.has_state { 0 } else { with_last };
+        let with_last = if draft.has_state {
+            0
+        } else {
+            common_prefix(&last.key, key)
+        };
+        let same_length = key.len() == if first { last.key.len() } else { draft.key_len };
+        let suffix = rest(
+            key,
+            if same_length {
+                with_last.min(draft.shared)
+            } else {
+                0
+            },
+        );
+        (draft.shared, draft.key_len) = (with_last, key.len());
 
-        let mut total = HEAD_LEN + len;
-        if kind.has_key() {
-            total += KEY_COUNTS_LEN + (suffix.len() + CHECK_LEN) as u32;
-            // Looking is worth its time only in a long transaction.
-            if first || entries::get(self.memory.table(), key).is_none() {
-                draft.table += ENTRY_OVERHEAD + key.len();
-            }
+        let key_len = if kind.has_key() {
+            1 + suffix.len() + CHECK_LEN
+        } else {
+            0
+        };
+        let total = HEAD_LEN + key_len as u32 + len;
+        // Looking in the table is worth its time only in a long transaction.
+        if first || entries::get(self.memory.table(), key).is_none() {
+            draft.table += ENTRY_OVERHEAD + key.len();
         }
         let measured = draft.records > 0 && draft.len + total <= self.head_room();
         ensure(measured || !draft.is_writing(), Fault::Corrupt)?;
@@ -260,13 +274,9 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         };
         self.device.push(&head.encode()).await?;
         if kind.has_key() {
-            let counts = [(key.len() - suffix.len()) as u8, suffix.len() as u8];
-            let seed = Seed::key(
-                self.journal.head.sequence.0,
-                head.bits(),
-                u16::from_be_bytes(counts),
-            );
-            self.device.push(&counts).await?;
+            let count = suffix.len() as u8 | if same_length { SAME_LENGTH } else { 0 };
+            let seed = Seed::key(self.journal.head.sequence.0, head.bits(), count);
+            self.device.push(&[count]).await?;
             self.device.push_frame(seed, suffix, &[]).await?;
         }
         Ok(true)

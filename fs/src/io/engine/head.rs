@@ -6,7 +6,7 @@
 
 use super::Engine;
 use crate::error::{Fault, Res};
-use crate::format::geometry::{Addr, GUARD_MARKS, Sector, TRANSACTION_MARKS, VOID_MARKS};
+use crate::format::geometry::{GUARD_MARKS, Sector, TRANSACTION_MARKS, VOID_MARKS};
 use crate::format::header::{Header, Sequence, State};
 use crate::ram::events::Event;
 use embedded_storage_async::nor_flash::NorFlash;
@@ -23,14 +23,12 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
 
     /// Ends the head sector after its last committed transaction.
     pub(super) fn close_head(&mut self) -> Res {
+        let sector = self.head_sector();
         let journal = &mut self.journal;
         (self.device.dirty, journal.closed, journal.writing) = (true, true, false);
         if journal.head_in_tail {
-            journal
-                .tail_ends
-                .push(journal.head.at)
-                .map_err(|_| Fault::WornOut)?;
-            journal.head_in_tail = false;
+            journal.tail.push(sector).map_err(|_| Fault::WornOut)?;
+            (journal.tail_end, journal.head_in_tail) = (journal.head.at, false);
         }
         Ok(())
     }
@@ -44,6 +42,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             }
             self.open_spare().await?;
             if !self.take_failure()? {
+                self.device.dirty = false;
                 return Ok(());
             }
             // The old head stays the head on flash until another is sealed.
@@ -83,7 +82,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         self.journal
             .head
             .go_to(geometry.transactions(sector), sequence);
-        if self.journal.tail_ends.is_empty() {
+        if self.journal.tail.is_empty() {
             self.journal.checkpoint();
         }
         // The old head may have become free.
@@ -93,13 +92,16 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
 
     async fn write_header(&mut self, sector: Sector, sequence: Sequence, state: State) -> Res {
         let (geometry, journal) = (self.geometry(), &self.journal);
-        let header = Header {
-            sequence,
-            born: journal.born,
-            state,
-            tail_sectors: journal.tail_ends.len() as u8,
-            tail_offset: geometry.offset_of(journal.tail_start),
-            previous_end: journal.tail_ends.last().copied().unwrap_or(Addr(0)),
+        let header = match journal.born {
+            Some(born) => Header {
+                sequence,
+                born,
+                state,
+                tail_sectors: journal.tail.len() as u8,
+                tail_offset: geometry.offset_of(journal.tail_start),
+                previous_end: journal.tail_end,
+            },
+            None => Header::first(sequence, state),
         };
         let bytes = header.encode(geometry, sector);
         self.device.write(geometry.start(sector), &bytes).await
@@ -160,14 +162,13 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             return Ok(());
         }
         let at = self.geometry().header_marks(sector);
-        let used = self.device.marks(at, VOID_MARKS).await?.touched;
-        if used.trailing_ones() < VOID_MARKS {
-            self.device.events.note(Event::Void);
+        let set = self.device.marks(at, VOID_MARKS).await?.touched;
+        self.device.events.note(Event::Void);
+        for mark in (0..VOID_MARKS).filter(|mark| set >> mark & 1 == 0) {
+            // The sector may be half erased, so reading back would say nothing about its wear.
             self.device
-                .mark(at + self.geometry().marks(used.trailing_ones()))
+                .mark_unchecked(at + self.geometry().marks(mark))
                 .await?;
-            // The sector may be half erased, so this says nothing about its wear.
-            self.device.failure = None;
         }
         Ok(())
     }

@@ -14,7 +14,7 @@ use crate::format::geometry::{Addr, TRANSACTION_MARKS};
 use crate::format::header::State;
 use crate::format::key::Key;
 use crate::format::node::{NODE_LEN, Node};
-use crate::format::record::{Head, Kind};
+use crate::format::record::{HEAD_LEN, Head, Kind, MAX_BODY};
 use crate::format::span::Span;
 use crate::ram::budget::STATE_RECORD;
 use crate::ram::events::Event;
@@ -35,7 +35,9 @@ struct Pass<'a> {
     floor: u32,
     /// How many they have taken.
     taken: u32,
-    /// Where the next record of the open transaction goes.
+    /// The record of moved items that is being filled. Its head is programmed last, once its length is known.
+    moved: Option<Addr>,
+    /// Where the open transaction goes on.
     journal_at: Addr,
     separator: Key,
     leaf: Node,
@@ -53,6 +55,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         self.sectors.counted = false;
         self.sectors.rebuild = result == Err(Fault::Full) && !rebuild;
         if !self.take_failure()? && !self.sectors.rebuild {
+            self.device.dirty = result.is_err();
             return result;
         }
         self.sectors.index_head = None;
@@ -60,6 +63,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         if self.journal.writing || self.journal.closed {
             self.roll().await?;
         }
+        self.device.dirty = false;
         Ok(())
     }
 
@@ -101,6 +105,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             absorbed: false,
             floor: if rebuild { 0 } else { self.reserve() },
             taken: 0,
+            moved: None,
             journal_at: Addr(0),
             separator: Key::EMPTY,
             leaf: Node::EMPTY,
@@ -185,8 +190,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             || victims.cost > 0
                 && self.open_leaf(walk, leaf).await?
                 && entries::iter(self.leaf()).any(|entry| doomed(entry.span()));
-        // Taking in the next leaf as well, but no more, keeps leaves half full on average.
-        let short = pass.leaf_open && (1..NODE_LEN / 2).contains(&pass.leaf.entries().len());
+        // Taking in the next leaf as well, but no more, keeps leaves from dwindling.
+        let short = pass.leaf_open && (1..NODE_LEN / 4).contains(&pass.leaf.entries().len());
         pass.absorbed = !changes && short && !pass.absorbed;
         Ok(changes || pass.absorbed)
     }
@@ -340,19 +345,24 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             };
             self.device.start(at);
         } else {
-            // The transaction may have to end after this item, which takes an empty one.
-            let len = self.budget().moved_len(item.len()) + self.budget().moved_len(0);
-            self.resume_transaction(pass, len).await?;
-            self.device
-                .push(
-                    &Head {
-                        kind: Kind::Moved,
-                        last: false,
-                        len: item.len,
-                    }
-                    .encode(),
-                )
-                .await?;
+            let head = geometry.align(HEAD_LEN);
+            if pass
+                .moved
+                .is_some_and(|at| at.until(pass.journal_at) + geometry.align(item.len()) > MAX_BODY)
+            {
+                // The transaction goes on only if there is room for it to end in.
+                let room = geometry.room(pass.journal_at) >= head + item.len();
+                self.end_moved(pass, !room).await?;
+            }
+            self.resume_transaction(
+                pass,
+                item.len() + if pass.moved.is_some() { 0 } else { head },
+            )
+            .await?;
+            if pass.moved.is_none() {
+                pass.moved = Some(pass.journal_at);
+                self.device.start(pass.journal_at + head);
+            }
         }
         let at = self.device.position();
         self.device.push_copy(item).await?;
@@ -365,30 +375,49 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         Ok(at)
     }
 
-    /// Gets ready to add `len` bytes to the pass's transaction, in a new sector if need be.
+    /// Gets ready to add `len` bytes to the pass's transaction, or to a new one in a new sector.
     async fn resume_transaction(&mut self, pass: &mut Pass<'_>, len: u32) -> Res {
         let geometry = self.geometry();
-        if self.journal.writing && geometry.room(pass.journal_at) < len {
-            let last = Head {
-                kind: Kind::Moved,
-                last: true,
-                len: 0,
+        if geometry.room(pass.journal_at) < len {
+            self.end_moved(pass, true).await?;
+        }
+        if !self.journal.writing {
+            let fits = self.head_room()
+                >= geometry.marks(TRANSACTION_MARKS) + geometry.align(HEAD_LEN) + len;
+            if !fits || pass.victims.contains(self.head_sector()) {
+                self.close_head()?;
+                self.open_spare().await?;
             }
-            .encode();
-            self.device.start(pass.journal_at);
-            self.device.push(&last).await?;
-            self.commit_unseen().await?;
+            self.begin().await?;
+            pass.journal_at = self.device.position();
         }
-        if self.journal.writing {
-            self.device.start(pass.journal_at);
+        self.device.start(pass.journal_at);
+        Ok(())
+    }
+
+    /// Ends the record of moved items, if there is one, and the transaction too if that is its `last`.
+    async fn end_moved(&mut self, pass: &mut Pass<'_>, last: bool) -> Res {
+        let Some(at) = pass.moved.take() else {
             return Ok(());
+        };
+        let len = (at.until(pass.journal_at) - HEAD_LEN) as u16;
+        self.device
+            .write(
+                at,
+                &Head {
+                    kind: Kind::Moved,
+                    last,
+                    len,
+                }
+                .encode(),
+            )
+            .await?;
+        self.device.start(pass.journal_at);
+        if last {
+            self.commit_unseen().await
+        } else {
+            Ok(())
         }
-        let fits = self.head_room() >= geometry.marks(TRANSACTION_MARKS) + len;
-        if !fits || pass.victims.contains(self.head_sector()) {
-            self.close_head()?;
-            self.open_spare().await?;
-        }
-        self.begin().await
     }
 
     /// Commits records that have nothing for the table.
@@ -401,8 +430,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     async fn checkpoint(&mut self, pass: &mut Pass<'_>, root: Span) -> Res {
-        self.resume_transaction(pass, self.geometry().align(STATE_RECORD))
-            .await?;
+        self.resume_transaction(pass, STATE_RECORD).await?;
+        self.end_moved(pass, false).await?;
         let state = State { root, ..self.state };
         self.push_state(&state, true, true).await?;
         self.commit_unseen().await?;

@@ -52,8 +52,7 @@ struct Sectors {
     /// The sector that the wear leveller looks at next, and one that it found to be cold.
     rover: Sector,
     cold: Option<Sector>,
-    /// The erase count of the sector erased last.
-    wear: u32,
+
     index_sectors: u32,
     retired: u32,
     /// The window that held the last victims.
@@ -72,7 +71,7 @@ impl Sectors {
         credit: 1,
         rover: Sector(0),
         cold: None,
-        wear: 0,
+
         index_sectors: 0,
         retired: 0,
         window: Sector(0),

@@ -54,7 +54,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         Ok(())
     }
 
-    pub(super) fn set_mounted(&mut self) {
+    fn set_mounted(&mut self) {
         // Where the journal stands keeps the handles of an earlier mount from passing for new ones.
         let head = &self.journal.head;
         let place = head.sequence.0 << 17 | self.geometry().offset_of(head.at);
@@ -69,6 +69,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
                 Err(Fault::Damaged) if self.config.salvage.is_some() => self.skipped_damage = true,
                 other => other?,
             }
+            self.journal.tail.reverse();
         }
         self.next_id = self.next_id.max(self.state.id_limit);
         self.sectors.rover = self
@@ -79,12 +80,12 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     /// Finds the head sector and its latest state. Returns its header, unless a checkpoint follows it.
-    pub(super) async fn load_head(&mut self) -> Res<Option<Header>> {
+    async fn load_head(&mut self) -> Res<Option<Header>> {
         self.forget()?;
         let (sector, header, seals) = self.find_head().await?;
         let start = self.geometry().transactions(sector);
         self.journal.head.go_to(start, header.sequence);
-        (self.journal.born, self.state) = (header.born, header.state);
+        (self.journal.born, self.state) = (Some(header.born), header.state);
         self.journal.checkpoint();
         self.journal.seals = seals;
         let checkpoint = self.read_head().await?;
@@ -106,7 +107,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
 
     /// The sealed journal sector with the highest sequence number, its header, and its seal marks.
     async fn find_head(&mut self) -> Res<(Sector, Header, u32)> {
-        let (mut below, mut born) = (None, None);
+        let (mut below, mut born) = (None, Sequence(0));
         let mut skip = self.config.salvage.unwrap_or(0);
         for _ in 0..MAX_UNSEALED + u32::from(skip) {
             let Some((sequence, sector)) = self.newest_below(below).await? else {
@@ -114,26 +115,29 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             };
             below = Some((sequence, sector));
             self.journal.newest = self.journal.newest.max(sequence);
-            if let Some(header) = self.header(sector, sequence).await?
-                && let Some(seals) = self.seals(sector).await?
-            {
-                ensure(
-                    *born.get_or_insert(header.born) == header.born,
-                    Fault::NotFormatted,
-                )?;
+            let mut header = self.header(sector).await?;
+            let (seals, sealed) = self.seals(sector).await?;
+            // Records are written only after the seal, so they outrank any mark.
+            let is_head = sealed && header.is_some() || self.has_records(sector, sequence).await?;
+            if is_head && header.is_none() {
+                ensure(self.config.salvage.is_some(), Fault::Damaged)?;
+                self.skipped_damage = true;
+                header = Some(Header {
+                    born,
+                    ..Header::first(sequence, State::EMPTY)
+                });
+            }
+            if let (true, Some(header)) = (is_head, header) {
+                ensure(sequence >= born, Fault::NotFormatted)?;
                 if skip == 0 {
                     return Ok((sector, header, seals));
                 }
-                skip -= 1;
-            } else if self.has_records(sector, sequence).await? {
-                // Records are written only after the seal, so this is damage and not a cut.
-                ensure(self.config.salvage.is_some(), Fault::Damaged)?;
-                self.skipped_damage = true;
+                (skip, born) = (skip - 1, born.max(header.born));
             }
             // A seal that reads blank now may not later. Only a newer sector settles that.
             self.journal.closed = true;
         }
-        Err(if born.is_some() {
+        Err(if born > Sequence(0) {
             Fault::NotFormatted
         } else {
             self.diagnose().await?
@@ -165,7 +169,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     /// A sector's header, if it is whole. Fails if its label is not for this build and geometry.
-    async fn header(&mut self, sector: Sector, sequence: Sequence) -> Res<Option<Header>> {
+    async fn header(&mut self, sector: Sector) -> Res<Option<Header>> {
         let (geometry, mut bytes) = (self.geometry(), Aligned::<HEADER_LEN>::ZERO);
         self.device
             .read(geometry.start(sector), &mut bytes.0)
@@ -174,11 +178,11 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             return Ok(None);
         };
         label.admit(geometry, geometry.start(sector), !self.config.read_only)?;
-        Ok(Header::decode(&mut bytes.0, sequence, geometry))
+        Ok(Header::decode(&mut bytes.0, label.sequence, geometry))
     }
 
-    /// A sector's seal marks, if any is set and the header has not been disowned.
-    async fn seals(&mut self, sector: Sector) -> Res<Option<u32>> {
+    /// A sector's seal marks, and whether they make its header count.
+    async fn seals(&mut self, sector: Sector) -> Res<(u32, bool)> {
         let (at, count) = (
             self.geometry().header_marks(sector),
             self.geometry().seal_marks(),
@@ -187,9 +191,21 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             .device
             .marks(at, VOID_MARKS + count + GUARD_MARKS)
             .await?;
-        let seal_bits = ((1 << count) - 1) << VOID_MARKS;
-        let seals = (marks.touched & seal_bits) >> VOID_MARKS;
-        Ok((seals != 0 && marks.firm & !seal_bits == 0).then_some(seals))
+        let (seals, voids) = (
+            marks.touched >> VOID_MARKS & ((1 << count) - 1),
+            (1 << VOID_MARKS) - 1,
+        );
+        // Voiding that was cut may have left a weak mark, which a mount that went on to seal the sector
+        // again did not see. Voiding that was finished left all of them set.
+        let voided = if seals > 1 {
+            marks.touched & voids == voids
+        } else {
+            marks.firm & voids != 0
+        };
+        Ok((
+            seals,
+            seals != 0 && !voided && marks.firm >> (VOID_MARKS + count) == 0,
+        ))
     }
 
     /// Whether `sector` has a committed record that was written under this sequence number.
@@ -292,26 +308,23 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     /// Follows the headers back through the closed sectors of the tail.
     async fn link_tail(&mut self, mut header: Header) -> Res {
         let (geometry, offset) = (self.geometry(), header.tail_offset);
+        self.journal.tail_end = header.previous_end;
         for remaining in (0..header.tail_sectors).rev() {
-            let end = header.previous_end;
-            ensure(end.0 < geometry.size(), Fault::Damaged)?;
-            let sector = geometry.sector_of(end);
-            let sequence = self.device.sequence(sector).await?;
-            let sequence = sequence
-                .filter(|&older| older < header.sequence)
-                .ok_or(Fault::Damaged)?;
-            self.journal
-                .tail_ends
-                .insert(0, end)
-                .map_err(|_| Fault::Damaged)?;
-            self.journal.tail_start = geometry.transactions(sector);
-            if remaining == 0 {
-                self.journal.tail_start = geometry.start(sector) + offset;
-            } else {
-                header = self.header(sector, sequence).await?.ok_or(Fault::Damaged)?;
-            }
+            ensure(header.previous_end.0 < geometry.size(), Fault::Damaged)?;
+            let (sector, newer) = (geometry.sector_of(header.previous_end), header.sequence);
+            header = self.tail_header(sector).await?;
+            ensure(header.sequence < newer, Fault::Damaged)?;
+            self.journal.tail.push(sector).map_err(|_| Fault::Damaged)?;
+            self.journal.tail_start = match remaining {
+                0 => geometry.start(sector) + offset,
+                _ => geometry.transactions(sector),
+            };
         }
         Ok(())
+    }
+
+    pub(super) async fn tail_header(&mut self, sector: Sector) -> Res<Header> {
+        self.header(sector).await?.ok_or(Fault::Damaged)
     }
 
     /// Keeps those of the state's erased sectors that nothing has touched since.

@@ -7,8 +7,8 @@
 use super::Engine;
 use crate::error::{Fault, Res, ensure};
 use crate::format::geometry::{Addr, SLOT, Sector};
-use crate::format::header::{Sequence, State, Usage};
-use crate::format::span::Span;
+use crate::format::header::{Sequence, State};
+
 use crate::ram::journal::Journal;
 use embedded_storage_async::nor_flash::NorFlash;
 
@@ -17,36 +17,38 @@ const TOO_HIGH: Sequence = Sequence(1 << 31);
 
 impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     pub(crate) async fn format(&mut self) -> Res {
-        self.configure()?;
         ensure(!self.config.read_only, Fault::ReadOnly)?;
-        match self.load_head().await {
-            Err(fault @ Fault::Flash(())) => return Err(fault),
-            Ok(_) if self.journal.newest < TOO_HIGH => self.abandon_volume().await?,
-            _ => self.abandon_remains().await?,
+        self.configure()?;
+        match self.supersede().await {
+            Ok(()) => {}
+            Err(fault @ (Fault::Flash | Fault::WriteProtected)) => return Err(fault),
+            Err(_) => {
+                self.abandon_remains().await?;
+                self.open_first().await?;
+            }
         }
-        self.state = State {
-            root: Span::NONE,
-            usage: Usage::ZERO,
-            id_limit: 1,
-            ..self.state
-        };
-        self.journal.born = Sequence(self.journal.newest.0 + 1);
-        self.roll().await?;
-        self.set_mounted();
-        Ok(())
+        self.mount().await
     }
 
-    async fn abandon_volume(&mut self) -> Res {
+    /// Formats over a volume that loads. It stays loaded, so no sector that it needs is erased.
+    async fn supersede(&mut self) -> Res {
+        self.load().await?;
+        ensure(self.journal.newest < TOO_HIGH, Fault::WornOut)?;
         if !self.journal.is_sealed() {
             self.reseal().await?;
         }
-        self.journal.checkpoint();
-        Ok(())
+        self.open_first().await
+    }
+
+    async fn open_first(&mut self) -> Res {
+        self.journal.born = None;
+        self.roll().await
     }
 
     /// Clears the way where no volume of this geometry and version can be loaded.
     async fn abandon_remains(&mut self) -> Res {
         self.forget()?;
+        self.strikes = 0;
         (self.state, self.durable) = (State::EMPTY, State::EMPTY);
         let geometry = self.geometry();
         let mut newest = Sequence(0);

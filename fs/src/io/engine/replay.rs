@@ -4,14 +4,14 @@
 //! fails a check here is damage, never a cut.
 
 use super::{Device, Engine, device::intact};
-use crate::bytes::{copy, head_mut};
+use crate::bytes::copy;
 use crate::error::{Fault, Res, ensure};
 use crate::format::entries::Towards;
 use crate::format::frame::{CHECK_LEN, Seed};
 use crate::format::geometry::{Addr, Sector, TRANSACTION_MARKS};
 use crate::format::header::{SEQUENCE_LEN, Sequence};
 use crate::format::key::{Key, MAX_ITEM_KEY};
-use crate::format::record::{HEAD_LEN, Head, KEY_COUNTS_LEN, Kind};
+use crate::format::record::{HEAD_LEN, Head, Kind, SAME_LENGTH};
 use crate::format::span::{SPAN_LEN, Span};
 use crate::ram::events::Event;
 use crate::ram::journal::Replay;
@@ -59,19 +59,17 @@ impl<F: NorFlash> Device<F> {
             } else {
                 geometry.marks(TRANSACTION_MARKS)
             };
-        let mut bytes = [0; (HEAD_LEN + KEY_COUNTS_LEN) as usize];
+        let mut bytes = [0; HEAD_LEN as usize + 1];
         copy(&mut bytes, self.peek(at, replay.read_ahead()).await?);
-        let [high, low, check, shared, stored] = bytes;
+        let [high, low, check, count] = bytes;
         let head = Head::decode([high, low, check]).ok_or(Fault::Corrupt)?;
 
         let mut body = Span::new(at + HEAD_LEN, head.len.into());
         if head.kind.has_key() {
-            body.at = self
-                .key(replay, body.at, head, u16::from_be_bytes([shared, stored]))
-                .await?;
+            body.at = self.key(replay, body.at, head, count).await?;
         }
         ensure(body.end() <= end, Fault::Corrupt)?;
-        let pads = head.last || matches!(head.kind, Kind::Run | Kind::Moved);
+        let pads = head.last || head.kind == Kind::Run;
         replay.at = if pads {
             Addr(geometry.align(body.end().0))
         } else {
@@ -117,21 +115,26 @@ impl<F: NorFlash> Device<F> {
         })
     }
 
-    /// Reads a key into the replay, and returns where its frame ends. A flipped bit in the counts is
-    /// found by trying each, since the checksum's place and seed depend on them.
-    async fn key(&mut self, replay: &mut Replay, at: Addr, head: Head, counts: u16) -> Res<Addr> {
-        let mut bytes = [0; MAX_ITEM_KEY];
-        for flip in 0..=u16::BITS {
-            let counts = counts ^ (1_u32 << flip >> 1) as u16;
-            let (shared, len) = (usize::from(counts >> 8), usize::from(counts & 0xff));
-            let frame = Span::new(at + KEY_COUNTS_LEN, (len + CHECK_LEN) as u32);
-            let seed = Seed::key(replay.sequence.0, head.bits(), counts);
-            let suffix = head_mut(&mut bytes, len);
-            if shared <= replay.key.len()
-                && shared + len <= MAX_ITEM_KEY
-                && intact(self.read_frame(frame, seed, suffix, &mut []).await)?.is_some()
+    /// Reads a key into the replay, and returns where its frame ends. A flipped bit in the count is
+    /// found by trying each, since the checksum's place and seed depend on it.
+    async fn key(&mut self, replay: &mut Replay, at: Addr, head: Head, count: u8) -> Res<Addr> {
+        for flip in 0..=u8::BITS {
+            let count = count ^ (1_u32 << flip >> 1) as u8;
+            let len = usize::from(count & !SAME_LENGTH);
+            let total = if count & SAME_LENGTH == 0 {
+                len
+            } else {
+                replay.key.len()
+            };
+            let frame = Span::new(at + 1, (len + CHECK_LEN) as u32);
+            let seed = Seed::key(replay.sequence.0, head.bits(), count);
+            // A wrong guess must not spoil the key before, so the frame is checked before it is read.
+            if len <= total
+                && total <= MAX_ITEM_KEY
+                && intact(self.read_frame(frame, seed, &mut [], &mut []).await)?.is_some()
             {
-                replay.key.splice(shared, suffix);
+                self.read_frame(frame, seed, replay.key.end_mut(total, len), &mut [])
+                    .await?;
                 return Ok(frame.end());
             }
         }
@@ -156,17 +159,27 @@ impl TailScan {
 }
 
 impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
+    /// Where the tail's sector of this number ends, counting from the oldest.
+    async fn tail_end(&mut self, number: usize) -> Res<Option<Addr>> {
+        let journal = &self.journal;
+        Ok(match journal.tail.get(number + 1) {
+            Some(&next) => Some(self.tail_header(next).await?.previous_end),
+            None if number < journal.tail.len() => Some(journal.tail_end),
+            None => {
+                (number == journal.tail.len() && journal.head_in_tail).then_some(journal.head.at)
+            }
+        })
+    }
+
     async fn next_in_tail(&mut self, scan: &mut TailScan) -> Res<Option<Span>> {
         loop {
             if scan.replay.at >= scan.end {
-                let journal = &self.journal;
-                let head = journal.head_in_tail.then_some(&journal.head.at);
-                let Some(&end) = journal.tail_ends.iter().chain(head).nth(scan.entered) else {
+                let Some(end) = self.tail_end(scan.entered).await? else {
                     return Ok(None);
                 };
                 let sector = self.geometry().sector_of(end);
                 let start = match scan.entered {
-                    0 => journal.tail_start,
+                    0 => self.journal.tail_start,
                     _ => self.geometry().transactions(sector),
                 };
                 let sequence = self.device.sequence(sector).await?.ok_or(Fault::Damaged)?;

@@ -15,7 +15,7 @@ use embedded_storage_async::nor_flash::NorFlash;
 
 /// The tail is merged when a mount would need this many reads for it: at the start of a sector, where
 /// that splits no run of log records, or else anywhere.
-const TAIL_READS: [u32; 2] = [1344, 1792];
+const TAIL_READS: [u32; 2] = [2048, 2688];
 /// The tail is merged at this many closed sectors. The format allows more, for recovery to add.
 const TAIL_SECTORS: usize = MAX_TAIL - 2;
 /// In an index of more than `LARGE_INDEX` bytes, the tail is merged once it changes this many leaves.
@@ -103,7 +103,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         };
         self.memory.overflowed
             || used > 0 && self.memory.table_room() < table + if early { used / 5 + 24 } else { 0 }
-            || journal.tail_ends.len() >= TAIL_SECTORS - usize::from(early)
+            || journal.tail.len() >= TAIL_SECTORS - usize::from(early)
             || journal.tail_reads >= scale(reads)
             || journal.tail_leaves >= scale(TAIL_LEAVES) && self.state.usage.index > LARGE_INDEX
     }
@@ -207,7 +207,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             items: SLOT,
             index: 24,
         };
-        if !self.fits(slot).await? {
+        if !self.fits(slot.plus(self.budget().entry_charge())).await? {
             return Ok(None);
         }
         let mut chores = true;
@@ -232,6 +232,14 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         self.state.usage = self.state.usage.plus(slot);
         self.sectors.counted = false;
         Ok(self.sectors.bulk_head)
+    }
+
+    /// Leaves the bulk sector unless a full extent still fits in it.
+    pub(crate) fn keep_bulk_head_for_slot(&mut self) {
+        let geometry = self.geometry();
+        self.sectors
+            .bulk_head
+            .take_if(|at| geometry.room(*at) < geometry.extent_len());
     }
 
     pub(crate) fn bulk_head(&mut self) -> &mut Option<Addr> {

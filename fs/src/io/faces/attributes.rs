@@ -48,10 +48,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
 
     async fn set_attribute(&mut self, path: &str, id: u8, data: Option<&[u8]>) -> Res<bool> {
         let max = crate::MAX_ATTRIBUTE_LEN;
-        ensure(
-            data.unwrap_or_default().len() <= max,
-            Fault::TooLarge { max },
-        )?;
+        ensure(data.unwrap_or_default().len() <= max, Fault::too_large(max))?;
         self.enter_write(0).await?;
         let key = self.attribute_key(path, id).await?;
         match data {

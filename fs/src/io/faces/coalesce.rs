@@ -57,8 +57,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         }
 
         self.link_extent().await?;
-        self.bulk_head()
-            .take_if(|at| geometry.room(*at) < geometry.extent_len());
+        self.keep_bulk_head_for_slot();
         let Some(at) = self.start_extent().await? else {
             return Ok(());
         };

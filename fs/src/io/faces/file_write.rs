@@ -62,12 +62,12 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     /// Refuses a write that would run out of room part of the way through.
     pub(super) async fn admit_write(&mut self, file: &File, start: u32, len: usize) -> Res {
         let (geometry, budget) = (self.geometry(), self.budget());
-        let max = geometry.unchunked_len(geometry.extent_len()) * (budget.capacity(0, 0) / SLOT);
+        let max = budget.max_file();
         let end = u32::try_from(len)
             .ok()
             .and_then(|len| start.checked_add(len))
             .filter(|&end| end <= max);
-        let end = end.ok_or(Fault::TooLarge { max: max as usize })?;
+        let end = end.ok_or(Fault::too_large(max as usize))?;
         let from = start.min(file.size);
         let appends = from == file.size && from == file.chunk_end();
         if from >= file.chunk_start && end <= file.chunk_end()
@@ -98,15 +98,27 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             .extent
             .filter(|extent| extent.body == file.body);
         let room = open.map_or(0, |extent| geometry.extent_len() - extent.span.len());
-        let partial = u32::from(open.is_none() && self.has_bulk_room());
+        let partial = u32::from(
+            open.is_none()
+                && self.bulk_head().is_some_and(|at| {
+                    (geometry.chunk_stride()..geometry.extent_len()).contains(&geometry.room(at))
+                }),
+        );
         let slots = (chunks * geometry.chunk_stride())
             .saturating_sub(room)
             .div_ceil(geometry.extent_len())
             + partial;
         let in_bulk = Usage {
-            items: slots * SLOT + 128,
-            index: 16 * slots + 64,
+            items: slots * SLOT,
+            index: 16 * slots,
         };
+        let marked = self.writers.owns(file.body) && file.body != Id::NONE;
+        let rest = if marked {
+            budget.entry_charge()
+        } else {
+            budget.file_charge()
+        };
+        let (in_journal, in_bulk) = (in_journal.plus(rest), in_bulk.plus(rest));
         if self.surely_fits(in_journal) || self.fits(in_bulk).await? {
             Ok(())
         } else {
@@ -315,12 +327,16 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             chunk.span = Span::new(at, at.until(self.device.position()));
             self.device.flush().await?;
             *self.bulk_head() = Some(self.device.position());
+            self.device.dirty = false;
             if self.take_failure()? {
                 continue;
             }
             let mut extent = continued.unwrap_or(chunk);
             extent.span = Span::new(extent.span.at, extent.span.at.until(chunk.span.end()));
             self.writers.extent = Some(extent);
+            if extent.span.len() == geometry.extent_len() {
+                self.keep_bulk_head_for_slot();
+            }
             if !is_full || extent.span.len() == geometry.extent_len() || !self.has_bulk_room() {
                 self.link_extent().await?;
             }

@@ -5,6 +5,7 @@ use crate::api::file::{File, OpenOptions, flag};
 use crate::api::path::leaf;
 use crate::api::transaction::NameOp;
 use crate::error::{Error, Fault, Res, ensure};
+use crate::format::frame::hash;
 use crate::format::items::Inode;
 use crate::format::key::Id;
 use embedded_storage_async::nor_flash::NorFlash;
@@ -96,7 +97,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             file.flags |= flag::PRIVATE;
         }
         self.stamp = self.stamp.wrapping_add(1);
-        file.ticket = self.stamp;
+        // The name keeps a handle from before a remount from taking another file's slot.
+        file.ticket = self.stamp.wrapping_add(hash(file.name()) ^ parent.0 << 16);
         self.writers.open(file.ticket, parent, file.name(), limit);
         Ok(())
     }
@@ -127,7 +129,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             &mut file,
             buffer
                 .get_mut(..needed)
-                .ok_or(Fault::BufferTooSmall { needed })?,
+                .ok_or(Fault::buffer_too_small(needed))?,
         )
         .await
     }

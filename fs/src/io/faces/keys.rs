@@ -73,9 +73,7 @@ pub(super) fn value_item<'a>(
 ) -> Res<Item<'a>> {
     ensure(
         data.len() <= crate::MAX_VALUE_LEN,
-        Fault::TooLarge {
-            max: crate::MAX_VALUE_LEN,
-        },
+        Fault::too_large(crate::MAX_VALUE_LEN),
     )?;
     let prefix = head(
         version,
@@ -168,7 +166,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         let data = match buffer {
             Some(buffer) => buffer
                 .get_mut(..needed)
-                .ok_or(Fault::BufferTooSmall { needed })?,
+                .ok_or(Fault::buffer_too_small(needed))?,
             None => &mut [],
         };
         self.device

@@ -129,9 +129,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         let Append { log, data, .. } = record;
         ensure(
             data.len() <= crate::MAX_RECORD_LEN,
-            Fault::TooLarge {
-                max: crate::MAX_RECORD_LEN,
-            },
+            Fault::too_large(crate::MAX_RECORD_LEN),
         )?;
         ensure(info.next < MAX_SEQ - 1, Fault::WornOut)?;
         let time = record.time.unwrap_or(0).to_be_bytes();
@@ -143,7 +141,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         };
         let (len, max_size) = (HEAD_LEN + item.len(), info.options.max_size);
         let most = (max_size as usize + data.len()).saturating_sub((len + RUN_COST) as usize);
-        ensure(len + RUN_COST <= max_size, Fault::TooLarge { max: most })?;
+        ensure(len + RUN_COST <= max_size, Fault::too_large(most))?;
 
         let extension = self
             .extension(log, info, len)
@@ -178,7 +176,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             (max_size - cost).min(size.saturating_sub(if record.sheds { 3 * cost } else { 0 }));
         let room = self.run_limit(max_size, self.journal.head.at);
         let desired = max_size
-            - if size > max_size - room {
+            - if record.alone && size > max_size - room {
                 room.max(max_size / DROP_SHARE)
             } else {
                 0
@@ -190,12 +188,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             }
             let Some(span) = self.seek(&mut key, PART_PREFIX, Towards::Next).await? else {
                 // What is left was appended by this very transaction.
-                ensure(
-                    info.size() <= required,
-                    Fault::TooLarge {
-                        max: max_size as usize,
-                    },
-                )?;
+                ensure(info.size() <= required, Fault::too_large(max_size as usize))?;
                 break;
             };
             self.add_delete(draft, &key).await?;

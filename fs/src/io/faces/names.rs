@@ -195,7 +195,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     ) -> Res<Found> {
         let geometry = self.geometry();
         let max = geometry.unchunked_len(geometry.extent_len()) as usize;
-        ensure(data.len() <= max, Fault::TooLarge { max })?;
+        ensure(data.len() <= max, Fault::too_large(max))?;
         let mut inode = Inode::file(id, Id::NONE);
         if data.len() > geometry.chunk_data() as usize {
             (inode.body, draft.grows) = (Id(id.0 + 1), true);

@@ -20,7 +20,7 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
         &mut self,
         transaction: &mut Transaction<'_, N, FILES>,
     ) -> Result<(), Error<F::Error>> {
-        let result = match ensure(!transaction.overflowed, Fault::TooLarge { max: N }) {
+        let result = match ensure(!transaction.overflowed, Fault::too_large(N)) {
             Ok(()) => {
                 self.engine
                     .commit_steps::<FILES>(&mut transaction.steps)

@@ -32,19 +32,18 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
         version: u16,
         buffer: &'b mut [u8],
     ) -> Result<Option<T>, Error<F::Error>> {
-        let mut result = self.engine.value(key, Some(buffer)).await;
-        if let Err(too_small @ Error::BufferTooSmall { .. }) = result {
-            // An older schema may be the longer one, and the caller needs to hear of that first.
-            result = self.engine.value(key, None).await;
-            result = result.and_then(|info| {
-                info.filter(|info| info.version != version)
-                    .map(Some)
-                    .ok_or(too_small)
-            });
+        let result = self.engine.value(key, Some(buffer)).await;
+        let mut result = self.engine.finish(result);
+        // An older schema may be the longer one, and the caller needs to hear of that first.
+        if let Err(Error::BufferTooSmall { .. }) = result
+            && let Some(info) = self
+                .value_info(key)
+                .await?
+                .filter(|info| info.version != version)
+        {
+            result = Ok(Some(info));
         }
-        let Some(info) = self.engine.finish(result)? else {
-            return Ok(None);
-        };
+        let Some(info) = result? else { return Ok(None) };
         if info.version != version {
             return Err(Error::OtherSchema {
                 stored: info.version,
