@@ -60,8 +60,8 @@ pub const MAX_NAME_LEN: usize = 64;
 /// The longest attribute of a file or directory, in bytes.
 pub const MAX_ATTRIBUTE_LEN: usize = 64;
 /// How many files can be open for writing at once. Readers are not limited.
-pub const MAX_WRITERS: usize = 6;
+pub const MAX_WRITERS: usize = 5;
 /// The default `RAM` of a [`Volume`]. It serves every volume size.
 pub const DEFAULT_RAM: usize = 2688;
-/// A `RAM` for small MCUs. It serves up to 512 sectors, and merges the index more often.
-pub const SMALL_RAM: usize = 256;
+/// A `RAM` for small MCUs. It serves up to 256 sectors, and merges the index more often.
+pub const SMALL_RAM: usize = 192;

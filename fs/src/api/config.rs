@@ -12,13 +12,29 @@ pub(crate) const BLOCK: u32 = 65536;
 #[must_use]
 pub struct Config {
     pub(crate) start: u32,
-    end: Option<u32>,
-    write_size: u32,
-    sector_size: u32,
-    pub(crate) max_erase: u32,
-    pub(crate) max_idle_erase: u32,
+    end: u32,
+    has_range: bool,
+    /// Sizes are kept as exponents, plus one; 0 is "not chosen".
+    write_size: u8,
+    sector_size: u8,
+    max_erase: u8,
+    max_idle_erase: u8,
     pub(crate) salvage: Option<u16>,
     pub(crate) read_only: bool,
+}
+
+/// The number of bits in `bytes`.
+const fn exponent(bytes: u32) -> u8 {
+    (u32::BITS - bytes.leading_zeros()) as u8
+}
+
+/// The same for a size that must be a power of two. Any other becomes one that nothing supports.
+const fn exact_exponent(bytes: u32) -> u8 {
+    exponent(if bytes.is_power_of_two() {
+        bytes
+    } else {
+        u32::MAX
+    })
 }
 
 impl Default for Config {
@@ -32,11 +48,12 @@ impl Config {
     pub const fn new() -> Self {
         Self {
             start: 0,
-            end: None,
+            end: 0,
+            has_range: false,
             write_size: 0,
             sector_size: 0,
             max_erase: 0,
-            max_idle_erase: BLOCK,
+            max_idle_erase: exponent(BLOCK),
             salvage: None,
             read_only: false,
         }
@@ -45,7 +62,8 @@ impl Config {
     /// Uses only these bytes of the flash. Nothing outside them is touched.
     pub const fn range(mut self, range: Range<u32>) -> Self {
         self.start = range.start;
-        self.end = Some(range.end);
+        self.end = range.end;
+        self.has_range = true;
         self
     }
 
@@ -68,14 +86,14 @@ impl Config {
     /// Programs in units of this size: a power of two up to 32, and no less than the flash's own.
     /// For tools that prepare an image for other flash.
     pub const fn write_size(mut self, bytes: u32) -> Self {
-        self.write_size = bytes;
+        self.write_size = exact_exponent(bytes);
         self
     }
 
     /// Uses sectors of this size: a power of two from 4 to 128 KiB, and no less than the flash's erase
     /// size. The default is the smallest such size.
     pub const fn sector_size(mut self, bytes: u32) -> Self {
-        self.sector_size = bytes;
+        self.sector_size = exact_exponent(bytes);
         self
     }
 
@@ -83,20 +101,38 @@ impl Config {
     ///
     /// On a W25, 65536 makes erasing three times cheaper, and each stall five times longer.
     pub const fn max_erase(mut self, bytes: u32) -> Self {
-        self.max_erase = bytes;
+        self.max_erase = exponent(bytes);
         self
     }
 
     /// The largest erase that [`maintain`](crate::Volume::maintain) may wait for. The default is 64 KiB.
     pub const fn max_idle_erase(mut self, bytes: u32) -> Self {
-        self.max_idle_erase = bytes;
+        self.max_idle_erase = exponent(bytes);
         self
+    }
+
+    /// The most sectors that one erase may take, in a write or when `idle`.
+    pub(crate) fn block_sectors(&self, geometry: Geometry, idle: bool) -> u16 {
+        let limit = if idle {
+            self.max_idle_erase
+        } else {
+            self.max_erase
+        };
+        1 << limit
+            .min(exponent(BLOCK))
+            .saturating_sub(geometry.sector_shift + 1)
     }
 
     /// The volume's geometry, on a flash with these read, write and erase sizes.
     pub(crate) fn geometry(&self, units: [usize; 3], capacity: usize) -> Res<Geometry> {
         let [read, write, erase] = units.map(|unit| unit as u32);
-        let or = |chosen: u32, default: u32| if chosen == 0 { default } else { chosen };
+        let or = |chosen: u8, default: u32| {
+            if chosen == 0 {
+                default
+            } else {
+                1 << (chosen - 1)
+            }
+        };
         let (write_size, sector_size) = (
             or(self.write_size, write),
             or(self.sector_size, erase.max(SLOT)),
@@ -107,7 +143,7 @@ impl Config {
         ensure(supported, Fault::UnsupportedGeometry)?;
 
         let capacity = u32::try_from(capacity).unwrap_or(u32::MAX);
-        let end = self.end.unwrap_or(capacity);
+        let end = if self.has_range { self.end } else { capacity };
         ensure(self.start <= end && end <= capacity, Fault::OutOfRange)?;
         ensure(self.start & (erase - 1) == 0, Fault::Misaligned)?;
         Geometry::new(write_size, sector_size, end - self.start)

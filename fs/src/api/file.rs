@@ -24,14 +24,17 @@ pub(crate) mod flag {
     pub(crate) const DIRTY: u16 = 1 << 8;
     /// The buffered chunk is among the handle's unsynced extents.
     pub(crate) const SPILLED: u16 = 1 << 9;
-    /// The buffered chunk starts at the old end of the file, and has never been stored.
-    pub(crate) const NEW: u16 = 1 << 13;
+
     /// There is something to sync.
     pub(crate) const CHANGED: u16 = 1 << 10;
     /// A call is under way. If it is still set at the next, that call failed or was dropped.
     pub(crate) const BUSY: u16 = 1 << 11;
     /// The call under way has done part of its work, so even a refusal cannot leave the handle usable.
     pub(crate) const HALF_DONE: u16 = 1 << 12;
+    /// The buffered chunk starts at the old end of the file, and has never been stored.
+    pub(crate) const NEW: u16 = 1 << 13;
+    /// The handle lives only within one call.
+    pub(crate) const BRIEF: u16 = 1 << 14;
 }
 
 /// How to open a file.
@@ -98,7 +101,8 @@ pub struct File {
     pub(crate) body: Id,
     /// A writer's slot; or the id of a reader's file.
     pub(crate) ticket: u32,
-    /// The volume's change count when a reader last looked at its entry.
+    /// The volume's change count when a reader last looked at its entry; or the length below which a
+    /// writer's file has nothing to coalesce.
     pub(crate) stamp: u32,
     pub(crate) flags: u16,
     /// Padded with NUL.

@@ -6,10 +6,8 @@ use crate::format::key::{Key, space};
 use core::fmt;
 use core::ops::{Bound, RangeBounds};
 
-/// The index key of a caller's key.
-pub(crate) fn setting(key: &[u8]) -> Res<Key> {
-    ensure(key.len() <= crate::MAX_KEY_LEN, Fault::KeyTooLong)?;
-    Ok(Key::new(space::SETTING, key))
+pub(crate) fn check_key(key: &[u8]) -> Res {
+    ensure(key.len() <= crate::MAX_KEY_LEN, Fault::KeyTooLong)
 }
 
 /// A place in a run through keys, in byte order. See [`Volume::next_key`](crate::Volume::next_key).

@@ -85,6 +85,10 @@ impl Key {
         key
     }
 
+    pub(crate) fn setting(key: &[u8]) -> Self {
+        Self::new(space::SETTING, key)
+    }
+
     pub(crate) fn entry(directory: Id, name: &[u8]) -> Self {
         let mut key = Self::new(space::ENTRY, &directory.0.to_be_bytes());
         key.push(name);

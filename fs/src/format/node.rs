@@ -15,7 +15,7 @@ const CONTENT_LEN: usize = NODE_LEN - CHECK_LEN;
 
 /// A node in RAM, being read or being built.
 pub(crate) struct Node {
-    pub bytes: Aligned<NODE_LEN>,
+    pub bytes: Aligned<CONTENT_LEN>,
     /// The length of the content.
     pub len: usize,
 }

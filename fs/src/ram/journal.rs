@@ -39,16 +39,16 @@ impl Replay {
         self.key.set(&[]);
     }
 
-    /// The key of the extent that would directly follow the last one read, if that was an extent.
-    pub(crate) fn following(&self, geometry: Geometry) -> Option<Key> {
+    /// Where the next extent would start, if the last item read was an extent.
+    pub(crate) fn following(&self, geometry: Geometry) -> Option<[u8; 4]> {
         let position = self
             .key
             .position()
             .take(4)
-            .checked_add(geometry.unchunked_len(self.len.into()))?;
+            .wrapping_add(geometry.unchunked_len(self.len.into()));
         self.key
             .is_part(Part::Extent)
-            .then(|| Key::extent(self.key.id(), Part::Extent, position))
+            .then_some(position.to_be_bytes())
     }
 
     /// How much to read at the next record: its head and, unless a log record is likely, a short key.

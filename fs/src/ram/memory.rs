@@ -9,8 +9,8 @@ use crate::format::entries;
 use crate::format::geometry::Sector;
 use crate::format::span::Span;
 
-/// Room for two of the longest entries, and a few short ones.
-const MIN_TABLE: usize = 192;
+/// Room for two of the longest entries.
+const MIN_TABLE: usize = 160;
 
 pub(crate) struct Memory<const RAM: usize> {
     map_len: usize,

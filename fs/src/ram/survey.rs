@@ -5,7 +5,7 @@
 use crate::format::geometry::{SLOT, Sector};
 
 /// The sectors in a window.
-pub(crate) const WINDOW: u16 = 128;
+pub(crate) const WINDOW: u16 = 64;
 
 const LIVE: u32 = (1 << 20) - 1;
 const INDEX: u32 = 1 << 20;
@@ -117,7 +117,7 @@ impl Victims {
     pub(crate) const fn none(first: Sector) -> Self {
         Self {
             first,
-            bits: [0; 16],
+            bits: [0; WINDOW as usize / 8],
             cost: 0,
             leaves: 0,
             gain: 0,
@@ -127,7 +127,7 @@ impl Victims {
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.bits == [0; 16]
+        self.bits == [0; WINDOW as usize / 8]
     }
 
     pub(crate) fn contains(&self, sector: Sector) -> bool {

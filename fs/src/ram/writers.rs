@@ -17,15 +17,14 @@ pub(crate) struct Slot {
     pub body: Id,
     /// The lowest length that the file's synced extents have been cut to.
     pub limit: u32,
-    /// The file has nothing to coalesce before it is this long.
-    pub coalesce_at: u32,
 }
 
 pub(crate) struct Writers {
-    /// The least recently used comes first.
-    slots: heapless::Vec<Slot, { crate::MAX_WRITERS }>,
+    /// The least recently used comes first. The extra one is for a call that writes a whole file.
+    slots: heapless::Vec<Slot, { crate::MAX_WRITERS + 1 }, u8>,
     /// The extent that is being written to the bulk sector, and that no record names yet.
     pub extent: Option<Extent>,
+    brief: Option<u32>,
     /// There may be orphans that no writer owns.
     pub purge_due: bool,
 }
@@ -34,12 +33,22 @@ impl Writers {
     pub(crate) const NONE: Self = Self {
         slots: heapless::Vec::new(),
         extent: None,
+        brief: None,
         purge_due: false,
     };
 
-    pub(crate) fn open(&mut self, ticket: u32, parent: Id, name: &[u8], limit: u32) {
+    /// Adds a writer. One that is `brief` ends within its call, and takes no other's place.
+    pub(crate) fn open(&mut self, ticket: u32, parent: Id, name: &[u8], limit: u32, brief: bool) {
         self.evict_name(parent, name);
-        if let (true, Some(&oldest)) = (self.slots.is_full(), self.slots.first()) {
+        // A brief writer whose call was dropped is still here.
+        if let Some(dropped) = core::mem::replace(&mut self.brief, brief.then_some(ticket)) {
+            self.evict_ticket(dropped);
+        }
+        if let Some(&oldest) = self
+            .slots
+            .first()
+            .filter(|_| !brief && self.slots.len() >= crate::MAX_WRITERS)
+        {
             self.evict_ticket(oldest.ticket);
         }
         let (name_hash, body) = (hash(name), Id::NONE);
@@ -50,7 +59,6 @@ impl Writers {
             name_hash,
             body,
             limit,
-            coalesce_at: 0,
         });
     }
 

@@ -187,46 +187,27 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         Ok(())
     }
 
-    /// The sectors in the largest erase of at most `limit` bytes.
-    fn block_sectors(&self, limit: u32) -> u16 {
-        1 << (limit.min(BLOCK) >> self.geometry().sector_shift)
-            .max(1)
-            .ilog2()
-    }
-
-    /// How far it is from `sector` to the next boundary between blocks of the flash.
-    fn to_block(&self, sector: Sector, block: u16) -> u16 {
-        let number = (self.device.base >> self.geometry().sector_shift) as u16;
-        number.wrapping_add(sector.0).wrapping_neg() & (block - 1)
-    }
-
+    /// Whether `first` starts one of the flash's blocks, all of which is free.
     fn is_free_block(&self, first: Sector, block: u16) -> bool {
-        self.to_block(first, block) == 0
+        let base = (self.device.base >> self.geometry().sector_shift) as u16;
+        base.wrapping_add(first.0) & (block - 1) == 0
             && (first.0..first.0 + block).all(|number| self.memory.is_free(Sector(number)))
     }
 
     /// Whether the next erase ahead could be of a whole block, as far as is known.
-    pub(super) fn has_block_ahead(&self, limit: u32) -> bool {
+    pub(super) fn has_block_ahead(&self, block: u16) -> bool {
         self.free_sectors()
             .next()
-            .is_some_and(|next| self.is_free_block(next, self.block_sectors(limit)))
+            .is_some_and(|next| self.is_free_block(next, block))
     }
 
-    /// Lengthens the list of erased sectors by one erase of at most `limit` bytes, if it can.
-    pub(super) async fn erase_ahead(&mut self, limit: u32) -> Res<bool> {
+    /// Lengthens the list of erased sectors by one erase of `block` sectors or of one, if it can.
+    pub(super) async fn erase_ahead(&mut self, block: u16) -> Res<bool> {
         if self.next_free().is_err() {
             return Ok(false);
         }
-        let block = self.block_sectors(limit);
-        let mut next = self.state.erased.end();
-        if block > 1 && self.state.erased.count == 0 && !self.sectors.aligned {
-            // Only once: sectors that were skipped on every lap would never share the wear.
-            self.sectors.aligned = true;
-            let boundary = Sector(next.0 + self.to_block(next, block));
-            if self.is_free_block(boundary, block) {
-                (next, self.state.erased.first) = (boundary, boundary);
-            }
-        }
+
+        let next = self.state.erased.end();
         if !self.memory.is_free(next) {
             return Ok(false);
         }
@@ -248,9 +229,9 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
 
     /// Erases a block at once, where writes are allowed to wait for one and none is left.
     pub(super) async fn erase_block_ahead(&mut self) -> Res {
-        let limit = self.config.max_erase;
-        if self.block_sectors(limit) > 1 && self.state.erased.count == 0 {
-            self.erase_ahead(limit).await?;
+        let block = self.config.block_sectors(self.geometry(), false);
+        if block > 1 && self.state.erased.count == 0 {
+            self.erase_ahead(block).await?;
         }
         Ok(())
     }

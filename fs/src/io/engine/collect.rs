@@ -3,6 +3,7 @@
 use super::{Engine, Need};
 use crate::error::Res;
 use crate::format::geometry::{SLOT, Sector};
+use crate::format::node::NODE_LEN;
 use crate::ram::survey::{Load, Survey, Victims, WINDOW};
 use embedded_storage_async::nor_flash::NorFlash;
 
@@ -10,6 +11,8 @@ use embedded_storage_async::nor_flash::NorFlash;
 const WINDOWS_COMPARED: u16 = 4;
 /// The most leaves that one pass takes on for its second and later victims.
 const MAX_LEAVES: u32 = 96;
+/// The most journal sectors that one pass fills with moved items.
+const MAX_FILLED: u32 = 5;
 /// The most sectors erased ahead for the next merge, so that no one call waits for them all.
 const MERGE_AHEAD: u32 = 3;
 
@@ -49,7 +52,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         {
             return Ok(false);
         }
-        let erased = self.erase_ahead(0).await?;
+        let erased = self.erase_ahead(1).await?;
         Ok(self.take_failure()? || erased)
     }
 
@@ -59,7 +62,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         let (budget, credit) = (self.budget(), self.sectors.credit);
         let margin = match budget.rebuild_sectors(self.state.usage) {
             1 => 0,
-            _ => 2 * budget.index_sectors(self.pass_bytes(MAX_LEAVES)),
+            sectors if self.index_is_small() => sectors.min(MAX_FILLED),
+            _ => MAX_FILLED + 2 * budget.index_sectors(self.pass_bytes(MAX_LEAVES)),
         };
         let target = self.reserve() + margin + if idle { 2 } else { 0 };
         let unknown = self.memory.free() == 0 && !idle;
@@ -74,7 +78,9 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             return Ok(false);
         }
         let victims = self.find_victims(false).await?;
-        if victims.gain < self.geometry().journal_room() / 4 && victims.index_sectors < 3 {
+        if victims.gain < self.geometry().journal_room() / 4
+            && (victims.index_sectors < 3 || self.index_is_small())
+        {
             return Ok(false);
         }
         self.pass(&victims).await?;
@@ -116,6 +122,11 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         Ok(best)
     }
 
+    /// Whether a pass that collects rewrites most of the index anyway, however few items it moves.
+    fn index_is_small(&self) -> bool {
+        self.state.usage.index < 2 * MAX_LEAVES * NODE_LEN as u32
+    }
+
     /// Whether a pass may empty `sector` at all.
     fn is_movable(&self, sector: Sector) -> bool {
         let geometry = self.geometry();
@@ -144,51 +155,65 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             .map_or(0, |at| geometry.room(at))
     }
 
-    /// The emptiest sectors of a window, as far as their items fit in one sector.
+    /// What it takes to empty a sector, in bytes; `None` if a pass may not.
+    fn weight(&self, sector: Sector, load: Load) -> Option<u32> {
+        if !self.is_movable(sector) || load.is_retired() {
+            None
+        } else if sector == self.head_sector() {
+            // Emptying the head gives up its room, and needs another sector at once.
+            (self.memory.free() >= self.reserve()).then_some(load.cost() + self.head_room())
+        } else if load.has_leaves() {
+            // Each leaf that moves changes its parent too.
+            Some(2 * load.live())
+        } else {
+            self.holds_items(sector, load)
+                .then_some(load.cost() + self.bulk_room_in(sector))
+        }
+    }
+
+    /// The emptiest sectors of a window, as far as there is room for their items.
     fn choose(&self, survey: &Survey<'_>) -> Victims {
         let (room, budget) = (self.geometry().journal_room(), self.budget());
-        let can_roll = self.memory.free() >= self.reserve();
-        let limit =
-            if can_roll { room } else { self.head_room() }.saturating_sub(budget.pass_overhead());
-        let mut victims = Victims::none(survey.first);
+        // Rewriting the index costs the same for one victim as for several, so a pass takes as many
+        // as the free sectors allow, unless the index is no more than a sector.
+        let most = budget.rebuild_sectors(self.state.usage).min(MAX_FILLED);
+        let limit = match (self.memory.free() + 1)
+            .saturating_sub(self.reserve())
+            .min(most)
+        {
+            0 => self.head_room().saturating_sub(budget.pass_overhead()),
+            sectors => sectors * budget.max_transaction(),
+        };
+        let (mut victims, mut heaviest) = (Victims::none(survey.first), budget.max_transaction());
         loop {
+            let is_busy = victims.leaves >= MAX_LEAVES && !self.index_is_small();
             let mut best: Option<(u32, Sector, Load)> = None;
-            for (sector, load) in survey.iter() {
-                if victims.contains(sector) || !self.is_movable(sector) || load.is_retired() {
+            for (sector, load) in survey
+                .iter()
+                .filter(|&(sector, _)| !victims.contains(sector))
+            {
+                let Some(weight) = self.weight(sector, load) else {
                     continue;
-                }
-                // Emptying the head gives up its room, and needs another sector at once.
-                let weight = match sector == self.head_sector() {
-                    true if can_roll => load.cost() + self.head_room(),
-                    false if load.has_leaves() => 2 * load.live(),
-                    false if self.holds_items(sector, load) => {
-                        load.cost() + self.bulk_room_in(sector)
-                    }
-                    _ => continue,
                 };
-                let first = victims.gain == 0 && !load.has_leaves();
-                let worthwhile = match load.has_leaves() {
-                    true => weight <= room,
+                let is_wanted = match load.has_leaves() {
+                    true => weight <= room && !is_busy,
                     false => {
-                        victims.cost + load.cost() <= limit
-                            && weight
-                                <= if first {
-                                    budget.max_transaction()
-                                } else {
-                                    room / 2
-                                }
+                        weight <= heaviest
+                            && victims.cost + load.cost() <= limit
+                            && (victims.gain == 0 || !is_busy)
                     }
                 };
-                if worthwhile
-                    && (first || victims.leaves < MAX_LEAVES)
-                    && best.is_none_or(|(least, ..)| weight < least)
-                {
+                if is_wanted && best.is_none_or(|(least, ..)| weight < least) {
                     best = Some((weight, sector, load));
                 }
             }
             let Some((weight, sector, load)) = best else {
                 return victims;
             };
+            if !load.has_leaves() && victims.gain == 0 {
+                // The others must be at least half as rewarding as the best.
+                heaviest = heaviest.min((room + weight) / 2);
+            }
             victims.add(
                 sector,
                 load,

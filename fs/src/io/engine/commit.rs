@@ -15,7 +15,7 @@ use crate::format::entries::{self, ENTRY_OVERHEAD};
 use crate::format::frame::{CHECK_LEN, Seed};
 use crate::format::geometry::{Addr, TRANSACTION_MARKS};
 use crate::format::header::{STATE_LEN, State};
-use crate::format::key::{Key, space};
+use crate::format::key::{Key, PART_PREFIX, space};
 use crate::format::record::{HEAD_LEN, Head, Kind, SAME_LENGTH};
 use crate::format::span::{SPAN_LEN, Span};
 use crate::ram::budget::STATE_RECORD;
@@ -225,22 +225,24 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         len: u32,
     ) -> Res<bool> {
         let (last, first) = (&self.journal.head, draft.shared == usize::MAX);
-        if first && last.run.is_none() && kind as u8 <= Kind::PutFlagged as u8 {
-            if *last.key == **key {
-                kind = Kind::item(true, kind.is_flagged());
-            } else if last
-                .following(self.geometry())
-                .is_some_and(|next| *next == **key)
-            {
-                kind = Kind::AgainFlagged;
-            }
-        }
-        // Two keys have at least as much in common as each has with a third.
         let with_last = if draft.has_state {
             0
         } else {
             common_prefix(&last.key, key)
         };
+        if first && last.run.is_none() && kind as u8 <= Kind::PutFlagged as u8 {
+            if *last.key == **key {
+                kind = Kind::item(true, kind.is_flagged());
+            } else if with_last >= PART_PREFIX
+                && last
+                    .following(self.geometry())
+                    .is_some_and(|next| next == rest(key, PART_PREFIX))
+            {
+                kind = Kind::AgainFlagged;
+            }
+        }
+        // Two keys have at least as much in common as each has with a third.
+
         let same_length = key.len() == if first { last.key.len() } else { draft.key_len };
         let suffix = rest(
             key,

@@ -90,6 +90,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             .map_or(0, |at| self.geometry().room(at))
     }
 
+    #[inline(never)] // Its buffers are off the stack before a failure is dealt with.
     async fn run_pass(&mut self, victims: &Victims, rebuild: bool) -> Res {
         for sector in victims.iter() {
             self.abandon(sector);

@@ -45,8 +45,6 @@ struct Sectors {
     counted: bool,
     /// The next merge must rewrite the whole index.
     rebuild: bool,
-    /// A block erase has been tried, so the cursor has had its one jump to a block boundary.
-    aligned: bool,
     /// How many collections may still be tried before they are needed. Allocating earns them.
     credit: u8,
     /// The sector that the wear leveller looks at next, and one that it found to be cold.
@@ -67,7 +65,7 @@ impl Sectors {
     const UNKNOWN: Self = Self {
         counted: false,
         rebuild: false,
-        aligned: false,
+
         credit: 1,
         rover: Sector(0),
         cold: None,

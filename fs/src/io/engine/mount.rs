@@ -329,7 +329,9 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
 
     /// Keeps those of the state's erased sectors that nothing has touched since.
     async fn trust_erased(&mut self) -> Res {
-        if self.journal.is_distrusted() {
+        // An earlier mount may not have seen this state, and so have started an erase without saying so.
+        let unsettled = self.journal.closed || !self.journal.is_sealed();
+        if unsettled || self.journal.is_distrusted() {
             self.state.spare_erased = false;
             self.state.erased = Erased {
                 count: 0,

@@ -27,14 +27,14 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     pub(crate) async fn add_marker(
         &mut self,
         draft: &mut Draft,
-        mut keys: Key,
+        keys: &mut Key,
         doomed: bool,
     ) -> Res {
         keys.move_to(space::ORPHAN);
         if doomed {
-            self.add_put(draft, &keys, Item::plain(&[])).await?;
+            self.add_put(draft, keys, Item::plain(&[])).await?;
         } else {
-            self.add_delete(draft, &keys).await?;
+            self.add_delete(draft, keys).await?;
         }
         Ok(())
     }
@@ -95,10 +95,10 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     /// Purges all that a marker for `keys` dooms, if there is one, so that they can be used again.
-    pub(crate) async fn purge_now(&mut self, mut keys: Key) -> Res {
+    pub(crate) async fn purge_now(&mut self, keys: &mut Key) -> Res {
         keys.move_to(space::ORPHAN);
-        while self.get(&keys).await?.is_some() {
-            self.purge_batch(&keys).await?;
+        while self.get(keys).await?.is_some() {
+            self.purge_batch(keys).await?;
         }
         Ok(())
     }

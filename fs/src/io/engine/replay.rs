@@ -10,7 +10,7 @@ use crate::format::entries::Towards;
 use crate::format::frame::{CHECK_LEN, Seed};
 use crate::format::geometry::{Addr, Sector, TRANSACTION_MARKS};
 use crate::format::header::{SEQUENCE_LEN, Sequence};
-use crate::format::key::{Key, MAX_ITEM_KEY};
+use crate::format::key::{Key, MAX_ITEM_KEY, PART_PREFIX};
 use crate::format::record::{HEAD_LEN, Head, Kind, SAME_LENGTH};
 use crate::format::span::{SPAN_LEN, Span};
 use crate::ram::events::Event;
@@ -102,7 +102,7 @@ impl<F: NorFlash> Device<F> {
                     .following(geometry)
                     .filter(|_| head.kind == Kind::AgainFlagged)
                 {
-                    Some(key) => replay.key = key,
+                    Some(position) => replay.key.splice(PART_PREFIX, &position),
                     None => body.flag = head.kind.is_flagged(),
                 }
                 Record::Entry(body)
@@ -213,6 +213,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
 
     /// Finds a neighbour of `key` among the tail's entries, deletions included, by reading all of them.
     /// This stands in for a table that has overflowed.
+    #[inline(never)]
     pub(super) async fn scan_tail(
         &mut self,
         key: &[u8],

@@ -171,8 +171,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
 
     /// Erases the spare, or the next free sectors, if they are not erased yet.
     async fn erase_when_idle(&mut self) -> Res<bool> {
-        let (spare_erased, limit) = (self.state.spare_erased, self.config.max_idle_erase);
-        if spare_erased && self.state.erased.count > 0 {
+        let block = self.config.block_sectors(self.geometry(), true);
+        if self.state.spare_erased && self.state.erased.count > 0 {
             return Ok(false);
         }
         if self.journal.is_distrusted() {
@@ -184,11 +184,11 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
                 })
                 .await;
         }
-        if !self.has_block_ahead(limit) && !self.sectors.counted {
+        if !self.has_block_ahead(block) && !self.sectors.counted {
             self.count().await?;
         }
         if self.state.erased.count == 0 {
-            let erased = self.erase_ahead(limit).await?;
+            let erased = self.erase_ahead(block).await?;
             return Ok(self.take_failure()? || erased);
         }
 

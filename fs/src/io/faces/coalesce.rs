@@ -27,13 +27,13 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         let Ok(slot) = self.writers.slot(file.ticket) else {
             return Ok(());
         };
-        if file.size < slot.coalesce_at.max(len)
+        if file.size < file.stamp.max(len)
             || slot.limit != Inode::NO_LIMIT
             || file.is(flag::PRIVATE)
         {
             return Ok(());
         }
-        slot.coalesce_at = file.size + len;
+        file.stamp = file.size + len;
         let found = self
             .extent(
                 file.body,
@@ -51,7 +51,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         } else {
             first.end(geometry)
         };
-        self.writers.slot(file.ticket)?.coalesce_at = end.saturating_add(len);
+        file.stamp = end.saturating_add(len);
         if !is_lone {
             return Ok(());
         }

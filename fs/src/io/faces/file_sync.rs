@@ -91,7 +91,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             )
             .await?;
             if unsynced {
-                self.add_marker(&mut draft, file.unsynced_keys(inode.body), false)
+                self.add_marker(&mut draft, &mut file.unsynced_keys(inode.body), false)
                     .await?;
             }
             if old
@@ -100,7 +100,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             {
                 self.add_marker(
                     &mut draft,
-                    Key::extent(inode.body, Part::Extent, inode.limit),
+                    &mut Key::extent(inode.body, Part::Extent, inode.limit),
                     true,
                 )
                 .await?;
@@ -128,7 +128,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
 
     /// Deletes the chunks that the limit hides, and says whether the limit is then needless.
     async fn apply_limit(&mut self, inode: &Inode) -> Res<bool> {
-        self.purge_now(Key::extent(inode.body, Part::Extent, inode.limit))
+        self.purge_now(&mut Key::extent(inode.body, Part::Extent, inode.limit))
             .await?;
         let Some(last) = inode.limit.checked_sub(1) else {
             return Ok(true);

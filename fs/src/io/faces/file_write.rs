@@ -251,11 +251,11 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             file.body
         };
         if !file.is(flag::PRIVATE) {
-            self.purge_now(file.unsynced_keys(body)).await?;
+            self.purge_now(&mut file.unsynced_keys(body)).await?;
         }
         let mut draft = Draft::growing();
         while self.draft(&mut draft).await? {
-            self.add_marker(&mut draft, file.unsynced_keys(body), true)
+            self.add_marker(&mut draft, &mut file.unsynced_keys(body), true)
                 .await?;
         }
         (self.writers.slot(file.ticket)?.body, file.body) = (body, body);

@@ -97,9 +97,16 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             file.flags |= flag::PRIVATE;
         }
         self.stamp = self.stamp.wrapping_add(1);
+        file.stamp = 0;
         // The name keeps a handle from before a remount from taking another file's slot.
         file.ticket = self.stamp.wrapping_add(hash(file.name()) ^ parent.0 << 16);
-        self.writers.open(file.ticket, parent, file.name(), limit);
+        self.writers.open(
+            file.ticket,
+            parent,
+            file.name(),
+            limit,
+            file.is(flag::BRIEF),
+        );
         Ok(())
     }
 
@@ -150,8 +157,12 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             Fault::IsADirectory,
         )?;
         self.admit_write(&file, 0, data.len()).await?;
-        self.open(&mut file, path, OpenOptions::new().create().truncate())
-            .await?;
+        self.open(
+            &mut file,
+            path,
+            OpenOptions(flag::WRITE | flag::CREATE | flag::TRUNCATE | flag::BRIEF),
+        )
+        .await?;
         let mut result = self.write(&mut file, data).await;
         if result.is_ok() {
             result = self.sync(&mut file).await;

@@ -1,7 +1,7 @@
 //! Keys and values.
 
 use super::{Engine, Item, Volume, intact};
-use crate::api::keys::{Keys, ValueInfo, setting};
+use crate::api::keys::{Keys, ValueInfo, check_key};
 use crate::bytes::{head, rest};
 use crate::error::{Error, Fault, Res, ensure};
 use crate::format::frame::{Checksum, Seed};
@@ -65,12 +65,13 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     }
 }
 
-/// The item for a value, after checking its length.
+/// The item for a value, after checking both lengths.
 pub(super) fn value_item<'a>(
     key: &[u8],
     version: &'a [u8; VERSION_LEN],
     data: &'a [u8],
 ) -> Res<Item<'a>> {
+    check_key(key)?;
     ensure(
         data.len() <= crate::MAX_VALUE_LEN,
         Fault::too_large(crate::MAX_VALUE_LEN),
@@ -92,10 +93,10 @@ pub(super) fn value_item<'a>(
 
 impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     async fn put(&mut self, key: &[u8], version: u16, value: &[u8]) -> Res {
-        let (name, version) = (setting(key)?, version.to_be_bytes());
+        let version = version.to_be_bytes();
         let item = value_item(key, &version, value)?;
         self.enter_write(value.len()).await?;
-        self.replace(&name, item).await
+        self.replace(&Key::setting(key), item).await
     }
 
     /// Stores an item under a key, unless it is there already.
@@ -138,9 +139,9 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         key: &[u8],
         buffer: Option<&mut [u8]>,
     ) -> Res<Option<ValueInfo>> {
-        let name = setting(key)?;
+        check_key(key)?;
         self.enter().await?;
-        let Some(span) = self.get(&name).await? else {
+        let Some(span) = self.get(&Key::setting(key)).await? else {
             return Ok(None);
         };
         let mut version = [0; VERSION_LEN];
@@ -176,9 +177,9 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     async fn delete(&mut self, key: &[u8]) -> Res<bool> {
-        let name = setting(key)?;
+        check_key(key)?;
         self.enter_write(0).await?;
-        self.erase_key(&name).await
+        self.erase_key(&Key::setting(key)).await
     }
 
     /// Deletes a key if it is there, or may be there in a lost part of the index.

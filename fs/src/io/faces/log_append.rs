@@ -22,8 +22,6 @@ use embedded_storage_async::nor_flash::NorFlash;
 const RUNS_PER_LOG: u32 = 8;
 /// Runs are this short or fill a sector. Lengths between would pack badly, and be charged for that.
 const SHORT_RUN: u32 = 253;
-/// A large log drops this share of itself at a time, so that it has to less often.
-const DROP_SHARE: u32 = 64;
 /// The runs that one append drops to make room for the appends after it.
 const EARLY_DROPS: u32 = 8;
 /// The runs that one append drops at most. The longest record outweighs this many of the shortest.
@@ -91,8 +89,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             info = *before;
             self.stage_append(&mut draft, record, &mut info).await?;
         }
-        // What the oldest record now is, only the index knows.
-        self.recent_log = (info.start == before.start).then_some((record.log, info));
+        self.recent_log = Some((record.log, info));
         Ok(())
     }
 
@@ -174,32 +171,37 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         let size = info.size();
         let required =
             (max_size - cost).min(size.saturating_sub(if record.sheds { 3 * cost } else { 0 }));
-        let room = self.run_limit(max_size, self.journal.head.at);
         let desired = max_size
-            - if record.alone && size > max_size - room {
-                room.max(max_size / DROP_SHARE)
+            - if record.alone {
+                self.run_limit(max_size, self.journal.head.at)
             } else {
                 0
             };
         let mut key = Key::run(record.log.0, info.first_run);
-        for dropped in 0..MAX_DROPS {
-            if info.size() <= required && (info.size() <= desired || dropped >= EARLY_DROPS) {
-                break;
-            }
+        let mut dropped = 0;
+        while size > required.min(desired) {
             let Some(span) = self.seek(&mut key, PART_PREFIX, Towards::Next).await? else {
                 // What is left was appended by this very transaction.
                 ensure(info.size() <= required, Fault::too_large(max_size as usize))?;
+                (info.first, info.first_run) = (info.next, info.next);
                 break;
             };
-            self.add_delete(draft, &key).await?;
             let mut position = key.position();
-            info.first_run = position.take_u48() + 1;
-            info.start = position.take(4).wrapping_add(span.len() + RUN_COST);
+            (info.first_run, info.start) = (position.take_u48(), position.take(4));
+            info.first = info.first.max(info.first_run);
+            let enough =
+                info.size() <= required && (info.size() <= desired || dropped >= EARLY_DROPS);
+            if enough || dropped == MAX_DROPS {
+                break;
+            }
+            self.add_delete(draft, &key).await?;
+            info.start = info.start.wrapping_add(span.len() + RUN_COST);
             key.advance();
-            self.device
-                .events
-                .add(Event::LogDrop, draft.is_writing().into());
+            dropped += 1;
         }
+        self.device
+            .events
+            .add(Event::LogDrop, (draft.is_writing() && dropped > 0).into());
         ensure(
             !record.sheds || size.saturating_sub(info.size()) >= cost,
             Fault::Full,

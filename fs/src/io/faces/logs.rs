@@ -82,10 +82,6 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     }
 }
 
-fn name_key(name: &str) -> Res<Key> {
-    check_name(name.as_bytes()).map(|()| Key::new(space::LOG_NAME, name.as_bytes()))
-}
-
 fn settings_key(log: Log) -> Key {
     Key::part(log.0, Part::LogSettings, &[])
 }
@@ -103,13 +99,15 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     async fn open_log(&mut self, name: &str) -> Res<Log> {
-        let key = name_key(name)?;
+        check_name(name.as_bytes())?;
+        let key = Key::new(space::LOG_NAME, name.as_bytes());
         self.enter().await?;
         self.find_log(&key).await?.ok_or(Fault::NotFound)
     }
 
     async fn create_log(&mut self, name: &str, options: LogOptions) -> Res<Log> {
-        let key = name_key(name)?;
+        check_name(name.as_bytes())?;
+        let key = Key::new(space::LOG_NAME, name.as_bytes());
         ensure(options.max_size >= MIN_LOG_SIZE, Fault::InvalidArgument)?;
         self.enter_write(0).await?;
         self.recent_log = None;
@@ -144,7 +142,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     async fn remove_log(&mut self, name: &str) -> Res {
-        let key = name_key(name)?;
+        check_name(name.as_bytes())?;
+        let key = Key::new(space::LOG_NAME, name.as_bytes());
         self.enter_write(0).await?;
         // A damaged name can be removed too, though not the records that it led to.
         let log = intact(self.find_log(&key).await)?
@@ -156,7 +155,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             self.add_delete(&mut draft, &key).await?;
             if let Some(log) = log {
                 self.add_delete(&mut draft, &settings_key(log)).await?;
-                self.add_marker(&mut draft, Key::object(log.0), true)
+                self.add_marker(&mut draft, &mut Key::object(log.0), true)
                     .await?;
             }
         }
@@ -254,7 +253,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             self.add_put(&mut draft, &settings_key(log), Item::plain(&settings))
                 .await?;
             if first_run > info.first_run {
-                self.add_marker(&mut draft, Key::run(log.0, first_run), true)
+                self.add_marker(&mut draft, &mut Key::run(log.0, first_run), true)
                     .await?;
             }
         }

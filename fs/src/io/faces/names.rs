@@ -218,7 +218,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         if let Some(old) = old.and_then(|old| old.inode) {
             inode.id = old.id;
             if old.body != Id::NONE && old.body != inode.body {
-                self.add_marker(draft, Key::object(old.body), true).await?;
+                self.add_marker(draft, &mut Key::object(old.body), true)
+                    .await?;
             }
         }
         let bytes = inode.encode();
@@ -250,12 +251,13 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             }
         }
         if inode.body != Id::NONE {
-            self.add_marker(draft, Key::object(inode.body), true)
+            self.add_marker(draft, &mut Key::object(inode.body), true)
                 .await?;
         }
         let mut key = Key::part(inode.id, Part::Attribute, &[]);
         if intact(self.seek(&mut key, PART_PREFIX, Towards::Next).await)? != Some(None) {
-            self.add_marker(draft, Key::object(inode.id), true).await?;
+            self.add_marker(draft, &mut Key::object(inode.id), true)
+                .await?;
         }
         Ok(())
     }

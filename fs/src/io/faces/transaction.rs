@@ -3,11 +3,12 @@
 use super::keys::value_item;
 use super::log_append::Append;
 use super::{Engine, Volume, intact};
-use crate::api::keys::setting;
+use crate::api::keys::check_key;
 use crate::api::log::Log;
 use crate::api::transaction::{Step, Transaction};
 use crate::error::{Error, Fault, Res, ensure};
 use crate::format::geometry::SLOT;
+use crate::format::key::Key;
 use crate::ram::journal::Draft;
 use embedded_storage_async::nor_flash::NorFlash;
 
@@ -76,7 +77,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         version: u16,
         value: &[u8],
     ) -> Res {
-        let (name, version) = (setting(key)?, version.to_be_bytes());
+        let (name, version) = (Key::setting(key), version.to_be_bytes());
         let item = value_item(key, &version, value)?;
         if !draft.grows {
             draft.grows = item.outgrows(intact(self.get(&name).await)?.flatten());
@@ -85,7 +86,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     async fn stage_delete(&mut self, draft: &mut Draft, done: &[Step<'_>], key: &[u8]) -> Res {
-        let name = setting(key)?;
+        check_key(key)?;
+        let name = Key::setting(key);
         let staged = done
             .iter()
             .any(|step| matches!(step, Step::Put { key: earlier, .. } if *earlier == key));
