@@ -126,7 +126,7 @@ impl Board {
     }
 
     /// The first rule of the array or of the SPI protocol that was broken since the last call.
-    pub fn take_violation(&self) -> Option<String> {
+    pub fn take_violation(&self, worn: bool) -> Option<String> {
         let mut array = self.flash.take_violations();
         // The store voids a header that a cut erase may have spared, just before it erases again.
         // Those marks are all that it may program into a half-erased sector.
@@ -138,6 +138,8 @@ impl Board {
         };
         let voids: Vec<_> = array.iter().filter(is_void).map(|void| void.op).collect();
         array.retain(|violation| !voids.contains(&violation.op));
+        // A program that a worn sector missed altogether cannot be told from none.
+        array.retain(|violation| !(worn && violation.rule == Rule::SecondProgram));
         let bus = self.chip.iter().flat_map(Chip::take_violations).next();
         let array = array.first().map(|violation| format!("{violation:x?}"));
         array.or(bus.map(|incident| format!("{incident:x?}")))

@@ -2,7 +2,7 @@
 
 use norlog::{MAX_ATTRIBUTE_LEN, MAX_KEY_LEN, MAX_NAME_LEN, MAX_RECORD_LEN, MAX_VALUE_LEN};
 
-use crate::model::{Model, join};
+use crate::model::{Handle, Model, join};
 use crate::op::{ATTRIBUTES, Bytes, Limit, Mode, Op, SLOTS};
 use crate::{Checker, Dice};
 
@@ -15,6 +15,8 @@ pub struct Mix {
     pub logs: usize,
     /// Calls on open files.
     pub handles: usize,
+    /// Small synced appends to one file.
+    pub stream: usize,
     /// Whole-file writes, directories, renames, removals and attributes.
     pub tree: usize,
     /// Transactions.
@@ -33,6 +35,7 @@ impl Mix {
         keys: 8,
         logs: 6,
         handles: 8,
+        stream: 0,
         tree: 4,
         transactions: 2,
         maintain: 1,
@@ -45,6 +48,7 @@ impl Mix {
         keys: 0,
         logs: 0,
         handles: 0,
+        stream: 0,
         tree: 0,
         transactions: 0,
         maintain: 0,
@@ -58,6 +62,7 @@ impl Mix {
             keys: keys.max(usize::from(logs + handles + tree + transactions == 0) * 8),
             logs,
             handles,
+            stream: dice.pick(&[0, 0, 0, 0, 8, 60]),
             tree,
             transactions,
             maintain: dice.pick(&[0, 0, 1, 3]),
@@ -75,6 +80,7 @@ impl Mix {
             self.tree,
             self.transactions,
             self.maintain,
+            self.stream,
         ]);
         let mut generator = Generator {
             mix: *self,
@@ -88,7 +94,8 @@ impl Mix {
             2 => generator.handle_op(model),
             3 => generator.tree_op(model),
             4 => generator.transaction(model),
-            _ => Op::Maintain,
+            5 => Op::Maintain,
+            _ => generator.stream_op(model),
         }
     }
 }
@@ -265,6 +272,20 @@ impl Generator<'_, '_> {
             4 => Op::Sync(slot),
             5 => Op::Close(slot),
             _ => Op::Discard(slot),
+        }
+    }
+
+    fn stream_op(&mut self, model: &Model) -> Op {
+        let appends = |handle: &Handle| handle.mode == Mode::Append && !handle.is_stale();
+        let len = model.view(0).len();
+        if !model.slots[0].as_ref().is_some_and(appends) {
+            Op::Open(0, "stream".into(), Mode::Append)
+        } else if self.dice.one_in(2) {
+            Op::Sync(0)
+        } else if self.dice.one_in(if len > 9000 { 10 } else { 400 }) {
+            Op::SetLen(0, self.dice.below(len) as u32)
+        } else {
+            Op::Write(0, self.data(120))
         }
     }
 

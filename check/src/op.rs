@@ -204,8 +204,8 @@ pub enum Fault {
 pub enum Step {
     /// A call on a healthy chip.
     Call(Op),
-    /// A call that a fault strikes, and a comparison of the whole volume. If the power was cut or
-    /// the list is not empty, a reboot comes between, and the list strikes one mount after another.
+    /// A call that a fault strikes, and a comparison of the whole volume. A reboot comes between
+    /// after a cut, and after another fault if the list is not empty. The list strikes its mounts.
     Strike(Op, Fault, Vec<Fault>),
     /// A call that an error or a drop strikes, whose outcome is left for the next step to settle.
     Abandon(Op, Fault),

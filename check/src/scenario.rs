@@ -42,7 +42,7 @@ impl Hazards {
     pub fn any(dice: &mut Dice<'_>) -> Self {
         Self {
             cuts: dice.pick(&[1, 1, 2, 4, 30]),
-            burst: dice.pick(&[2, 8, 40]),
+            burst: dice.pick(&[2, 10, 30, 60]),
             reboots: dice.pick(&[30, 200]),
             failures: dice.pick(&[0, 0, 10, 100]),
             flips: dice.pick(&[0, 0, 0, 60]),
@@ -95,9 +95,11 @@ impl Hazards {
 
     fn recovery(&self, dice: &mut Dice<'_>, setup: Setup) -> Vec<Fault> {
         let mounts = 0..dice.within(0..=self.burst);
+        // A recovery makes 2 to 10 writes, and a cut that comes too late ends the burst.
+        let most = dice.pick(&[2, 4, 5, 6, 6, 8, 12]);
         let fault = |_| match dice.one_in(self.failures) {
             true => failure(dice, setup),
-            false => Fault::Cut(position(dice), tear(dice)),
+            false => Fault::Cut(dice.within(1..=most) as u64, tear(dice)),
         };
         mounts.map(fault).collect()
     }
@@ -150,7 +152,7 @@ impl Scenario {
     /// Takes steps on a fresh volume for as long as `more` says, and then finishes the check.
     pub fn run(&self, dice: &mut Dice<'_>, mut more: impl FnMut(&Dice<'_>) -> bool) -> Tally {
         let mut checker = Checker::new(self.setup, dice.word());
-        while more(dice) {
+        while more(dice) && !checker.is_spent() {
             checker.step(self.hazards.next(&self.mix, dice, &checker));
         }
         checker.finish();

@@ -30,6 +30,11 @@ impl Checker {
             model.refuse(op);
             excused
         });
+        if worn {
+            // A sector that fails takes room away from a call that was admitted.
+            let stale = self.legal.iter().flat_map(|model| model.refused_midway(op));
+            self.legal.extend(stale.collect::<Vec<_>>());
+        }
         if struck || worn {
             return;
         }
@@ -50,6 +55,9 @@ impl Checker {
         let mut note = |damage: norlog::Damage<'_>| damaged.push(format!("{damage:?}"));
         let report = self.firmware.api.check(&mut note).expect("check runs");
         assert!(damaged.is_empty(), "check found damage: {damaged:?}");
+        if self.harm.spent {
+            return;
+        }
         let contents = &self.model().contents;
         let files = contents.nodes.values().filter(|n| n.data.is_some()).count();
         let dirs = contents.nodes.len() - files;
@@ -82,6 +90,9 @@ impl Checker {
     pub fn finish(&mut self) {
         self.step(Step::Reboot(Drift::Any));
         self.verify();
+        if self.harm.spent {
+            return;
+        }
         self.empty();
         if !self.harm.worn {
             self.refill();

@@ -4,7 +4,7 @@ use super::{Checker, audit};
 use crate::api::Error;
 use crate::firmware::Firmware;
 use crate::model::{Contents, Model};
-use crate::op::Fault;
+use crate::op::{Fault, Op};
 
 impl Checker {
     /// Boots until a mount ends, and compares. Each of `faults` strikes one mount.
@@ -80,7 +80,7 @@ impl Checker {
     /// Finds out what became of the interrupted calls, if there are any.
     pub(super) fn settle(&mut self) {
         // A failed format leaves nothing mounted, and only a reboot tells stale handles apart.
-        if self.formatting || self.legal.len() > 16 {
+        if self.formatting || self.legal.len() > 16 && !self.harm.spent {
             self.reboot(&[]);
         } else if !self.settled {
             self.compare();
@@ -91,21 +91,29 @@ impl Checker {
     pub(super) fn compare(&mut self) {
         self.tally.comparisons += 1;
         self.board.tap.calls.set(0);
+        let differs = |model: &Model| model.contents != self.model().contents;
+        let open = self.legal.iter().any(differs);
+        if open && self.harm.worn && self.struck {
+            let probe = self.firmware.perform(&Op::Commit(Vec::new()));
+            self.harm.spent |= probe == Err(Error::WornOut);
+        }
+        self.struck = false;
         let found = self.firmware.observe(self.attributes);
         let found = found.expect("everything on the volume can be read");
-        let open = self
-            .legal
-            .iter()
-            .any(|m| m.contents != self.model().contents);
         let leeway = self.leeway;
         let mut states = std::mem::take(&mut self.legal);
         let mut tight = |more| audit::lacks_room(&mut self.firmware, self.board.setup, more);
+        let undecided = self.harm.spent.then(|| states.clone());
         let verdicts = states
             .iter_mut()
             .map(|m| m.matches(&found, leeway, &mut tight));
         let verdicts: Vec<bool> = verdicts.collect();
         if !verdicts.contains(&true) {
             self.report(&states, &found, "the volume");
+        }
+        if let Some(states) = undecided {
+            self.legal = states;
+            return;
         }
         self.tally.rolled_back += u64::from(open && verdicts[0]);
         self.tally.rolled_forward += u64::from(open && !verdicts[0]);

@@ -9,6 +9,9 @@ use crate::Step;
 #[derive(Clone, Debug, Default)]
 pub(super) struct Harm {
     pub worn: bool,
+    /// So many sectors are worn that the outcome of an interrupted call could not be written down.
+    /// It stays provisional, so the checker makes no more calls, and every step is a reboot.
+    pub spent: bool,
     flipped: bool,
     /// A fault has struck since `scars` was last brought up to date.
     pub torn: bool,
@@ -34,6 +37,11 @@ impl Checker {
     pub fn set_endurance(&mut self, erases: u32, wear: Wear) {
         self.flash().set_endurance(erases, wear);
         self.harm.worn = true;
+    }
+
+    /// Whether wear has left the volume unable to settle an interrupted call.
+    pub fn is_spent(&self) -> bool {
+        self.harm.spent
     }
 
     /// The fault model has one flip in a record, and none in a record that a cut tore. So a sector

@@ -32,6 +32,8 @@ pub struct Checker {
     legal: Vec<Model>,
     /// No call has been interrupted since the last comparison.
     settled: bool,
+    /// A fault has struck since the last comparison.
+    struck: bool,
     /// The last write to the flash was part of a call that no fault struck.
     clean: bool,
     /// A format was interrupted, so the next mount may find no volume.
@@ -67,6 +69,7 @@ impl Checker {
             board,
             legal,
             settled: true,
+            struck: false,
             clean: false,
             formatting: false,
             attributes: false,
@@ -77,6 +80,10 @@ impl Checker {
 
     /// A checker with this one's past, for a copy of its board that has lost power.
     fn branch(&self, board: Board, legal: Vec<Model>) -> Self {
+        if board.has_chip() {
+            // The driver cannot start on a chip without power.
+            board.power_cycle();
+        }
         let mut branch = Self::on(board, legal);
         branch.settled = self.settled;
         branch.formatting = self.formatting;
@@ -132,11 +139,16 @@ impl Checker {
         self.remember(step.clone());
         let mut succeeded = true;
         match &step {
+            _ if self.harm.spent => {
+                self.reboot(&[]);
+                return false;
+            }
             Step::Call(op) => succeeded = self.attempt(op, None),
             Step::Abandon(op, fault) => succeeded = self.attempt(op, Some(*fault)),
             Step::Strike(op, fault, recovery) => {
                 succeeded = self.attempt(op, Some(*fault));
-                if !self.flash().is_powered() || !recovery.is_empty() {
+                let reset = !recovery.is_empty() && !matches!(fault, Fault::Cut(..));
+                if reset || !self.flash().is_powered() {
                     self.reboot(recovery);
                 }
             }
@@ -159,7 +171,7 @@ impl Checker {
     }
 
     fn require_no_violation(&self) {
-        if let Some(violation) = self.board.take_violation() {
+        if let Some(violation) = self.board.take_violation(self.harm.worn) {
             panic!("the flash was misused: {violation}");
         }
     }
@@ -199,6 +211,7 @@ impl Checker {
         let struck = cut || failed || dropped;
         self.clean &= !struck;
         self.harm.torn |= struck;
+        self.struck |= struck;
         (result, struck)
     }
 

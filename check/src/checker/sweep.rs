@@ -88,7 +88,7 @@ impl Sweep {
                 };
                 let mut branch = parent.branch(board, legal.to_vec());
                 branch.remember(Step::Strike(op.clone(), Fault::Cut(nth, tear), Vec::new()));
-                branch.settled = false;
+                (branch.settled, branch.struck) = (false, true);
                 branch.formatting |= *op == Op::Format;
                 branch.tally.torn_erases = erase.into();
                 branch.tally.cuts_in_recovery = in_recovery.into();
@@ -124,14 +124,13 @@ impl Sweep {
     fn go_on(&mut self, branch: &mut Checker, op: &Op) {
         let mut drifts = [Drift::Ones, Drift::Zeros];
         drifts.rotate_left(self.dice.below(2));
-        if self.dice.one_in(2) {
-            branch.call(self.mix.next(&mut self.dice, branch));
+        // Firmware often repeats the call that was cut.
+        match self.dice.below(3) {
+            0 if op.slot().is_none() => _ = branch.call(op.clone()),
+            1 => _ = branch.call(self.mix.next(&mut self.dice, branch)),
+            _ => {}
         }
         branch.step(Step::Reboot(drifts[0]));
-        // Firmware often repeats the call that was cut.
-        if op.slot().is_none() && self.dice.one_in(2) {
-            branch.call(op.clone());
-        }
         branch.call(self.mix.next(&mut self.dice, branch));
         branch.step(Step::Reboot(drifts[1]));
         if self.dice.one_in(64) {

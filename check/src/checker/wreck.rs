@@ -139,7 +139,8 @@ fn browse(api: &mut dyn Api) {
         };
         let _ = (api.log_info(log), api.seq_at_time(log, 5000));
         for mut records in [Records::oldest_first(log), Records::newest_first(log)] {
-            drain("records", || api.next_record(&mut records, &mut buffer));
+            let what = format!("{records:?}");
+            drain(&what, || api.next_record(&mut records, &mut buffer));
         }
     }
     // A forged directory can contain itself.

@@ -177,6 +177,18 @@ impl Model {
         states
     }
 
+    /// The states that `op` may leave if it fails with no effect on the contents.
+    pub fn refused_midway(&self, op: &Op) -> Vec<Self> {
+        let closed = op.slot().is_some_and(|slot| self.slots[slot].is_none());
+        let mut states = if closed {
+            Vec::new()
+        } else {
+            self.interrupted(op)
+        };
+        states.retain(|state| state.contents == self.contents && state != self);
+        states
+    }
+
     /// This state once a `Close` has synced.
     fn synced(&self, op: &Op, slot: usize) -> Self {
         let mut state = self.clone();
@@ -214,7 +226,7 @@ impl Model {
         }
     }
 
-    /// A generous estimate of the flash that `op` needs.
+    /// The most room that `op` may need. A small item is charged for being moved and replaced too.
     pub fn need(&self, op: &Op) -> usize {
         let payload = |op: &Op| match op {
             Op::Put(_, _, data)
@@ -225,7 +237,7 @@ impl Model {
             Op::SetLen(_, len) => *len as usize,
             _ => 0,
         };
-        op.parts().iter().map(|op| payload(op) + 512).sum()
+        op.parts().iter().map(|op| 3 * payload(op) + 512).sum()
     }
 
     /// Whether `found` is this state. It then also tells how far the wrapping logs have moved.

@@ -1,5 +1,7 @@
 //! Power faults that users of other flash stores have reported.
 
+use std::collections::BTreeSet;
+
 use norlog::Event;
 use norlog_check::{Checker, Dice, Fault, Mix, Mode, Op, Setup, Step, Sweep};
 use norlog_sim::{Drift, EraseTear, OpKind, Tear, Weak};
@@ -36,8 +38,8 @@ fn a_cut_erase_after_a_collection_loses_no_moved_data_and_is_not_trusted() {
     age(&mut base, &mix, 500);
     base.tally().require(&[Event::CollectBytes]);
     let mut torn = 0;
-    for round in 0..30 {
-        let op = Op::put("key", noise(round, 700));
+    for round in 0..100 {
+        let op = Op::put("key", noise(round, 200));
         let mut trial = base.fork();
         trial.flash().set_tracing(true);
         trial.call(op.clone());
@@ -97,21 +99,23 @@ fn a_torn_mark_that_changes_between_boots_changes_no_data() {
 
 #[test]
 fn a_cut_at_each_offset_in_the_last_bytes_of_a_sector_is_survived() {
-    let mut base = Checker::new(Setup::new(6), 0);
-    base.call(Op::put("a", noise(0, 2000)));
-    base.call(Op::put("b", noise(1, 1700)));
-    let mut sweep = Sweep::new(2, Mix::ALL);
-    let (mut fitted, mut spilled) = (0, 0);
+    let mut base = Checker::new(Setup::new(16), 0);
+    assert!(base.call(Op::put("a", noise(0, 2000))));
+    assert!(base.call(Op::put("b", noise(1, 1700))));
+    let mut sweep = Sweep::new(4, Mix::ALL);
+    let mut ends = BTreeSet::new();
     // The filler moves the swept record to the end of the sector and over it, a byte at a time.
-    for filler in 100..400 {
+    for filler in 0..300 {
         let mut checker = base.fork();
-        checker.call(Op::put("c", noise(2, filler)));
-        let erases = checker.flash().stats().erases;
-        sweep.call(&mut checker, Op::put("d", "edge"));
-        fitted += u32::from(erases == base.flash().stats().erases);
-        spilled += u32::from(checker.flash().stats().erases > erases);
+        assert!(checker.call(Op::put("c", noise(2, filler))));
+        checker.flash().set_tracing(true);
+        assert!(sweep.call(&mut checker, Op::put("d", "edge")));
+        let calls = checker.flash().take_trace().into_iter();
+        let programs = calls.filter(|call| call.kind == OpKind::Program);
+        ends.extend(programs.map(|call| (call.address as usize + call.len) % 4096));
     }
-    assert!(fitted > 50 && spilled > 0, "{fitted} and {spilled}");
+    // The last 8 bytes are the sector's erase count and claim mark.
+    assert!((4096 - 128..=4096 - 8).all(|end| ends.contains(&end)));
 }
 
 #[test]

@@ -1,8 +1,8 @@
 //! A cut at every program and erase of a workload, in several torn shapes.
 
 use norlog::Event;
-use norlog_check::{Checker, Dice, Mix, Op, Setup, Sweep, Tally};
-use norlog_sim::{Part, Tear, Timing};
+use norlog_check::{Checker, Dice, Mix, Op, Setup, Step, Sweep, Tally};
+use norlog_sim::{Part, Tear, Timing, Wear};
 
 use crate::{age, noise, ring_log};
 
@@ -172,16 +172,41 @@ fn wear_moves() {
 
 #[test]
 fn format_of_blank_flash_and_of_a_used_volume() {
+    let mut sweep = Sweep::new(EVERY_SHAPE, SMALL);
     for setup in [Setup::new(6), Setup::new(16).write_size(8)] {
         for mut checker in [Checker::unformatted(setup, 0), aged(setup, &SMALL)] {
-            let mut sweep = Sweep::new(EVERY_SHAPE, SMALL);
-            for _ in 0..3 {
+            for _ in 0..4 {
                 assert!(sweep.call(&mut checker, Op::Format));
                 age(&mut checker, &SMALL, 60);
             }
-            assert!(sweep.tally().torn_erases > 0);
         }
     }
+    let cuts = sweep.tally();
+    assert!(
+        cuts.torn_erases > 10 && cuts.rolled_back > 10 && cuts.rolled_forward > 10,
+        "{cuts}"
+    );
+}
+
+#[test]
+fn format_of_a_volume_with_a_worn_sector() {
+    let mut sweep = Sweep::new(2, SMALL);
+    let base = aged(Setup::new(10), &SMALL);
+    for sector in 0..10 {
+        let mut checker = base.fork();
+        checker.step(Step::WearOut(sector, Wear::Both));
+        assert!(sweep.call(&mut checker, Op::Format));
+    }
+}
+
+#[test]
+fn synced_appends_and_their_coalescing() {
+    let mix = Mix {
+        stream: 1,
+        ..Mix::NONE
+    };
+    let checker = Checker::new(Setup::new(12), 0);
+    sweep(checker, Sweep::new(2, mix), mix, 400).require(&[Event::Coalesce]);
 }
 
 #[test]
