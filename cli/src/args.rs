@@ -139,8 +139,9 @@ pub enum Command {
 
     /// Extract whatever is intact, also from an image that will not mount
     ///
-    /// DIR gets settings.json, logs/ and files/, with damaged/ for files that could be read only in
-    /// part. What was lost is named, and the exit status is 0 all the same: use check for a verdict.
+    /// DIR gets settings.json, logs/ and files/. Files that could be read only in part go to damaged/,
+    /// and what other states of the volume add goes to older/ and newer/. What was lost is named,
+    /// and the exit status is 0 all the same: use check for a verdict.
     #[command(after_help = examples!("norlog salvage dump.bin rescued --offset 1M"))]
     Salvage(salvage::Salvage),
 

@@ -1,7 +1,7 @@
 //! `salvage`: whatever is intact, out of a volume in any state.
 //!
 //! Only bytes that passed their checksum are written. What may be incomplete or out of date is kept
-//! apart from the rest, under `damaged/` and `older/`.
+//! apart from the rest, under `damaged/`, `older/` and `newer/`.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Display};
@@ -40,29 +40,33 @@ impl Salvage {
         if partition.range().end > file.len() {
             console::note("the file is truncated, so the newest changes may be missing");
         }
-        let mut newest = self.source.examine_at(&file, partition)?;
-        let mut rescue = Rescue::new(self.destination.open(&self.source)?);
-        rescue.tally.losses = u64::from(!newest.mounts);
-        rescue.extract(&mut newest.volume)?;
+        let mut best = self.source.examine_at(&file, partition)?;
+        let folder = self.destination.open(&self.source)?;
+        let mut rescue = Rescue::new(&folder);
+        if !best.mounts {
+            rescue.tally.losses = 1;
+            rescue.incomplete.extend(SECTIONS);
+        }
+        rescue.extract(&mut best.volume)?;
         writeln!(out, "salvaged {}", rescue.tally)?;
         if rescue.incomplete.is_empty() {
             return Ok(());
         }
-        // What the newest state has lost, an earlier one may still lead to.
-        for (age, mut volume) in (0..).zip(image::states(&newest.flash, partition.geometry)) {
-            rescue.turn_to_older(age);
-            rescue.extract(&mut volume)?;
-            if rescue.tally.is_any() {
-                let tally = &rescue.tally;
-                writeln!(
-                    out,
-                    "older/{age}, perhaps changed or deleted since: {tally}"
-                )?;
+        // What that state has lost, another may still lead to.
+        for (age, mut volume) in image::states(&best.flash, partition.geometry).enumerate() {
+            if age < best.age {
+                let mut fragment = Rescue::new(&folder);
+                fragment.incomplete.extend(SECTIONS);
+                fragment.extract_aside(&mut volume, "newer", age, out)?;
+            } else if age > best.age {
+                rescue.extract_aside(&mut volume, "older", age, out)?;
             }
         }
         Ok(())
     }
 }
+
+const SECTIONS: [Section; 3] = [Section::Keys, Section::Logs, Section::Files];
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Section {
@@ -97,11 +101,11 @@ impl Display for Tally {
 }
 
 struct Rescue<'a> {
-    folder: Folder<'a>,
-    /// Where the state in hand goes. The newest goes to the top of the folder.
+    folder: &'a Folder<'a>,
+    /// Where the state in hand goes. The best goes to the top of the folder.
     prefix: Vec<String>,
     tally: Tally,
-    /// Where the newest state has lost something. Earlier states are searched only there.
+    /// Where the best state has lost something. Other states are searched only there.
     incomplete: BTreeSet<Section>,
     /// What is out already, from any state.
     keys: BTreeSet<Vec<u8>>,
@@ -110,7 +114,7 @@ struct Rescue<'a> {
 }
 
 impl<'a> Rescue<'a> {
-    fn new(folder: Folder<'a>) -> Self {
+    fn new(folder: &'a Folder<'a>) -> Self {
         Self {
             folder,
             prefix: Vec::new(),
@@ -122,12 +126,28 @@ impl<'a> Rescue<'a> {
         }
     }
 
-    fn turn_to_older(&mut self, age: u32) {
-        self.prefix = vec!["older".into(), age.to_string()];
+    /// Extracts from another state what is not out yet, into a folder of its own.
+    fn extract_aside(
+        &mut self,
+        volume: &mut Volume,
+        place: &str,
+        age: usize,
+        out: &mut Output,
+    ) -> Result<()> {
+        self.prefix = vec![place.into(), age.to_string()];
         self.tally = Tally::default();
+        self.extract(volume)?;
+        if self.tally.is_any() {
+            writeln!(
+                out,
+                "{place}/{age}, perhaps incomplete, changed or deleted since: {}",
+                self.tally
+            )?;
+        }
+        Ok(())
     }
 
-    fn is_newest(&self) -> bool {
+    fn is_best(&self) -> bool {
         self.prefix.is_empty()
     }
 
@@ -135,9 +155,9 @@ impl<'a> Rescue<'a> {
         [&self.prefix[..], &[top.into()], names].concat()
     }
 
-    /// Earlier states are expected to have holes, as their sectors get reused.
+    /// Other states are expected to have holes.
     fn lose(&mut self, what: impl Display) {
-        if self.is_newest() {
+        if self.is_best() {
             self.tally.losses += 1;
             console::note(what);
         }
@@ -162,8 +182,8 @@ impl<'a> Rescue<'a> {
 
     /// Fails only if the host does.
     fn extract(&mut self, volume: &mut Volume) -> Result<()> {
-        for section in [Section::Keys, Section::Logs, Section::Files] {
-            if !self.is_newest() && !self.incomplete.contains(&section) {
+        for section in SECTIONS {
+            if !self.is_best() && !self.incomplete.contains(&section) {
                 continue;
             }
             let losses = self.tally.losses;
@@ -187,7 +207,7 @@ impl<'a> Rescue<'a> {
         let nodes = self.readable(contents::tree(volume, &[]), "files");
         let progress = console::progress("salvaging", nodes.len() as u64);
         for node in progress.wrap_iter(nodes.into_iter()) {
-            if node.is_dir && self.is_newest() {
+            if node.is_dir && self.is_best() {
                 self.folder.create_dir(&self.path("files", &node.names))?;
             } else if !node.is_dir && !self.files.contains(&node.names) {
                 self.extract_file(volume, node)?;
@@ -206,7 +226,7 @@ impl<'a> Rescue<'a> {
             }
         }
         self.tally.keys = settings.len() as u64;
-        if settings.is_empty() && !self.is_newest() {
+        if settings.is_empty() && !self.is_best() {
             return Ok(());
         }
         self.write(&self.path("settings.json", &[]), |out| {
@@ -221,7 +241,7 @@ impl<'a> Rescue<'a> {
         let seen = self.records.entry(name.into()).or_default();
         records.retain(|record| seen.insert(record.seq));
         self.tally.records += records.len() as u64;
-        if records.is_empty() && !self.is_newest() {
+        if records.is_empty() && !self.is_best() {
             return Ok(());
         }
         // The folder turns a slash into %2F, which another log's name could hold already.
@@ -241,7 +261,7 @@ impl<'a> Rescue<'a> {
             self.write(&to, |out| contents::copy_file(volume, &path, out))?;
             self.tally.files += 1;
             self.files.insert(node.names);
-        } else if self.is_newest() {
+        } else if self.is_best() {
             let out = self
                 .folder
                 .create_file(&self.path("damaged", &node.names))?;

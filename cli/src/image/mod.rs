@@ -14,7 +14,7 @@ use norlog::{Config, Error};
 use norlog_sim::Flash;
 
 use crate::device::{Device, Geometry, StoreError, Volume};
-use crate::{console, host, text, units};
+use crate::{console, contents, host, text, units};
 
 pub use edit::{Edit, PowerCut, Target};
 
@@ -98,22 +98,24 @@ impl Source {
 
     pub fn examine_at(&self, file: &[u8], partition: Partition) -> Result<Examined> {
         let flash = partition.flash(file);
-        let (volume, mounts) = match mount(&flash, partition.geometry.config().read_only()) {
-            Ok(volume) => (volume, true),
+        let (age, volume, mounts) = match mount(&flash, partition.geometry.config().read_only()) {
+            Ok(volume) => (0, volume, true),
             Err(error) => {
                 let failure = format!("{}: {error}", self.name());
-                let volume = states(&flash, partition.geometry).next();
-                let volume = volume.context(format!("{failure}; nothing in it can be read"))?;
+                let best = best_state(&flash, partition.geometry);
+                let (age, volume) =
+                    best.context(format!("{failure}; nothing in it can be read"))?;
                 console::note(format!(
                     "{failure}; what follows may lack the newest changes"
                 ));
-                (volume, false)
+                (age, volume, false)
             }
         };
         Ok(Examined {
             volume,
             partition,
             mounts,
+            age,
             flash,
         })
     }
@@ -133,6 +135,8 @@ pub struct Examined {
     pub partition: Partition,
     /// Whether firmware could mount it too.
     pub mounts: bool,
+    /// Its place among the [`states`].
+    pub age: usize,
     pub flash: Flash,
 }
 
@@ -142,6 +146,16 @@ pub fn states(flash: &Flash, geometry: Geometry) -> impl Iterator<Item = Volume>
         .map(move |back| mount(flash, geometry.config().salvage(back)))
         .take_while(|state| !matches!(state, Err(Error::NotFormatted)))
         .flatten()
+}
+
+/// The newest state that is more than a fragment, and its place among the states. A journal sector
+/// that has lost its header shows only its own records.
+fn best_state(flash: &Flash, geometry: Geometry) -> Option<(usize, Volume)> {
+    let mut newest: Vec<_> = states(flash, geometry).take(4).collect();
+    let sizes: Vec<_> = newest.iter_mut().map(contents::readable_names).collect();
+    let most = *sizes.iter().max()?;
+    let age = sizes.iter().position(|&size| size * 4 >= most * 3)?;
+    Some((age, newest.swap_remove(age)))
 }
 
 fn mount(flash: &Flash, config: Config) -> Result<Volume, StoreError> {

@@ -115,16 +115,28 @@ impl<'a> Table<'a> {
         let (text, line) = self.body;
         Rows::new(text, line, self.delimiter).filter(|row| {
             let is_empty = row.cells.iter().all(|cell| cell.text.trim().is_empty());
-            let is_comment = row.cells[0].text.starts_with('#') && self.kind(row).is_err();
+            let is_comment = row.cells[0].text.starts_with('#')
+                && (self.cell(row, "type").is_none_or(str::is_empty)
+                    || (self.has_bare_hash(row) && self.kind(row).is_err()));
             let is_header = names(row).eq(self.columns.iter().map(String::as_str));
             row.fault.is_some() || !(is_empty || is_comment || is_header)
         })
+    }
+
+    /// Whether the line starts with a `#` that would be part of the key.
+    fn has_bare_hash(&self, row: &Row) -> bool {
+        let first = &row.cells[0];
+        self.column("key") == Some(0) && !first.quoted && first.text.starts_with('#')
     }
 
     fn setting(&self, row: &Row, notation: Notation, ragged: bool) -> Result<Setting> {
         if let Some(fault) = row.fault {
             bail!(fault);
         }
+        ensure!(
+            !self.has_bare_hash(row),
+            "ambiguous: delete a row that is commented out, or quote a key that starts with #"
+        );
         let mut beyond = row.cells.iter().skip(self.columns.len());
         ensure!(
             beyond.all(|cell| cell.text.is_empty()),

@@ -122,11 +122,14 @@ fn warn_of_lookalikes(line: usize, what: &str, text: &str) {
                 '\u{ad}' | '\u{300}'..='\u{36f}' | '\u{200b}' | '\u{feff}'
             )
     };
-    if let Some(c) = text.chars().find(is_lookalike).map(u32::from) {
-        console::note(format!(
-            "line {line}: the {what} has U+{c:04X}, which is easy to overlook; it is stored as it is"
-        ));
-    }
+    let oddity = match text.chars().find(is_lookalike).map(u32::from) {
+        Some(c) => format!("has U+{c:04X}"),
+        None if text.trim_matches(' ') != text => "starts or ends with a space".into(),
+        None => return,
+    };
+    console::note(format!(
+        "line {line}: the {what} {oddity}, which is easy to overlook; it is stored as it is"
+    ));
 }
 
 /// A column's or a field's name, whatever its letter case and spacing.

@@ -20,7 +20,7 @@ fn filled() -> Bench {
         volume.create_dir("dir").unwrap();
         volume.write_file("dir/victim", &noise(1, 20_000)).unwrap();
         volume.write_file("dir/bystander", &noise(2, 5000)).unwrap();
-        (100..200).for_each(|n| volume.put(b"busy", &noise(n, 500)).unwrap());
+        (100..300).for_each(|n| volume.put(b"busy", &noise(n, 500)).unwrap());
     });
     bench
 }
@@ -164,6 +164,11 @@ fn salvage_reads_a_volume_that_will_not_mount() {
             .text("out/settings.json")
             .contains(&hex::encode(VALUE))
     );
+    assert!(
+        bench
+            .text("out/newer/0/settings.json")
+            .contains(&hex::encode(noise(299, 500)))
+    );
 }
 
 #[test]
@@ -203,6 +208,9 @@ fn any_lost_sector_gives_an_answer_and_no_wrong_byte() {
 #[test]
 fn salvage_finds_in_earlier_states_what_a_lost_index_hides() {
     let bench = filled();
+    bench.firmware(|volume| {
+        (0..1500).for_each(|n| volume.put(format!("more/{n}").as_bytes(), b"").unwrap())
+    });
     let mut image = bench.read("img");
     for line in bench.ok("wear img --json").lines() {
         let sector: serde_json::Value = serde_json::from_str(line).unwrap();
@@ -210,6 +218,7 @@ fn salvage_finds_in_earlier_states_what_a_lost_index_hides() {
             image[sector["address"].as_u64().unwrap() as usize..][..4096].fill(0);
         }
     }
+    assert!(image != bench.read("img"), "the volume has no index yet");
     bench.write("img", image);
     assert!(
         bench
@@ -221,7 +230,7 @@ fn salvage_finds_in_earlier_states_what_a_lost_index_hides() {
     assert!(
         bench
             .ok("salvage img out")
-            .contains("perhaps changed or deleted since")
+            .contains("changed or deleted since")
     );
     assert!(!bench.text("out/settings.json").contains("victim"));
     let older = crate::tree(&bench.path("out/older"));
@@ -231,4 +240,16 @@ fn salvage_finds_in_earlier_states_what_a_lost_index_hides() {
         .collect();
     assert!(found.contains(&noise(1, 20_000)));
     assert!(String::from_utf8_lossy(&found.concat()).contains(&hex::encode(VALUE)));
+}
+
+#[test]
+fn salvage_reads_a_new_volume_whose_only_header_is_damaged() {
+    let bench = Bench::formatted("64K");
+    bench.ok("set img serial A-1042");
+    let settings = bench.ok("export img");
+    let mut image = bench.read("img");
+    image[24..56].fill(0);
+    bench.write("img", image);
+    bench.run("salvage img out").exits(0).says("will not mount");
+    assert_eq!(bench.text("out/settings.json"), settings);
 }

@@ -147,7 +147,8 @@ fn text_is_stored_exactly() {
     bench
         .feed("import img -", sheet.as_bytes())
         .exits(0)
-        .says("line 7: the value has U+00A0");
+        .says("line 7: the value has U+00A0")
+        .says("line 3: the value starts or ends with a space");
     bench
         .feed("import img -", b"key,type,value\nprice,str,5 \x80\n")
         .exits(0)
@@ -197,6 +198,8 @@ fn a_bad_row_is_named_with_its_line_and_cause() {
     for (row, cause) in [
         ("x,f32,\"1,000\"", "ambiguous"),
         ("x,u32,1.000", "ambiguous"),
+        ("#x,u8,1", "commented out"),
+        ("\"#x\",u7,1", "unknown type"),
         ("x,f32,1,25", "more cells than the header"),
         ("x,u8,300", "out of range (0 to 255)"),
         ("x,u32,-1", "out of range"),

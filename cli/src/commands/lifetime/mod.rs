@@ -59,7 +59,7 @@ pub struct Lifetime {
     /// The log's size limit [default: a quarter of what is not static]
     #[arg(long, value_name = "N", requires = "appends", value_parser = units::parse_size)]
     log_size: Option<u32>,
-    /// How many writes to simulate [default: enough for the volume's size]
+    /// How many writes to simulate [default: until wear is even, up to 10 million]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     writes: Option<u64>,
     /// Print one JSON object
@@ -168,10 +168,10 @@ impl Estimate<'_> {
             "{} years if wear were perfectly even",
             rough(self.years_if_even)
         )?;
-        if self.years < 0.9 * self.years_if_even && run.most_erases < self.endurance {
+        if !run.is_even() && run.most_erases < self.endurance {
             writeln!(
                 out,
-                "levelling is slow to show, so a run with more --writes may narrow the gap"
+                "wear had not evened out yet, so expect a figure between the two; more --writes may tell"
             )?;
         }
         if self.duty > 1.0 {

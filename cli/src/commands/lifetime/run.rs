@@ -14,12 +14,12 @@ use crate::device::{Device, Geometry, Volume};
 
 pub const KEY_LEN: usize = 11;
 
-/// By default a run ends when some sector has been erased this often,
-const ENOUGH_ERASES: u32 = 2000;
-/// or after this many writes,
-const ENOUGH_WRITES: u64 = 2_000_000;
-/// but never before some sector has been erased this often.
-const LEAST_ERASES: u32 = 8;
+/// By default a run ends as soon as wear has become even, but not before this many writes.
+const LEAST_WRITES: u64 = 1_000_000;
+/// A large volume with static data may take longer than anyone would wait.
+const MOST_WRITES: u64 = 10_000_000;
+/// A small volume with large records gets this many erases long before either.
+const MOST_ERASES: u32 = 2000;
 
 #[derive(Serialize)]
 pub struct Workload {
@@ -41,6 +41,13 @@ pub struct Outcome {
     pub seconds_per_write: f64,
     pub writes_to_wear_out: f64,
     pub writes_if_even: f64,
+}
+
+impl Outcome {
+    /// Whether the most-worn sector ages at about the pace of the rest.
+    pub fn is_even(&self) -> bool {
+        self.writes_to_wear_out >= 0.93 * self.writes_if_even
+    }
 }
 
 /// A moment at which the highest erase count had just gone up. Measuring between such moments
@@ -125,6 +132,10 @@ pub fn run(
     let progress = console::progress("simulating", 1000);
     // Reading every count is slow, so large volumes are looked at less often.
     let batch = u64::from(geometry.sectors() / 8).max(1);
+    let (most_writes, last_erase) = match writes {
+        Some(writes) => (writes, endurance),
+        None => (MOST_WRITES, endurance.min(MOST_ERASES)),
+    };
     let (mut marks, mut done) = (Vec::<Mark>::new(), 0);
     loop {
         for _ in 0..batch {
@@ -132,27 +143,22 @@ pub fn run(
         }
         done += batch;
         let most_erases = flash.erase_counts().into_iter().max().unwrap_or(0);
-        if marks
+        let is_higher = marks
             .last()
-            .is_none_or(|mark| mark.most_erases < most_erases)
-        {
-            let (writes, stats) = (done, flash.stats());
+            .is_none_or(|mark| mark.most_erases < most_erases);
+        if is_higher {
             marks.push(Mark {
-                writes,
+                writes: done,
                 most_erases,
-                stats,
+                stats: flash.stats(),
             });
         }
-        let of = |erases: u32| f64::from(most_erases) / f64::from(erases);
-        let share = match writes {
-            Some(writes) => done as f64 / writes as f64,
-            None => (done as f64 / ENOUGH_WRITES as f64)
-                .max(of(ENOUGH_ERASES))
-                .min(of(LEAST_ERASES)),
-        };
-        let share = share.max(of(endurance));
-        if share >= 1.0 {
-            return extrapolate(&marks, done, &flash, endurance);
+        let outcome = || extrapolate(&marks, done, &flash, endurance);
+        let share =
+            (done as f64 / most_writes as f64).max(f64::from(most_erases) / f64::from(last_erase));
+        let may_end_early = writes.is_none() && is_higher && done >= LEAST_WRITES;
+        if share >= 1.0 || (may_end_early && outcome().is_ok_and(|outcome| outcome.is_even())) {
+            return outcome();
         }
         progress.set_position((share * 1000.0) as u64);
     }
