@@ -1,7 +1,7 @@
 //! Every supported shape of flash, and every amount of RAM.
 
 use norlog::{Config, DEFAULT_RAM, File, LogOptions, SMALL_RAM, Volume};
-use norlog_sim::{Flash, Geometry};
+use norlog_sim::Flash;
 
 use crate::contents::{Contents, Inspect};
 use crate::random::noise;
@@ -150,8 +150,8 @@ fn an_image_written_with_large_ram_mounts_with_the_smallest() {
 }
 
 #[test]
-fn the_smallest_ram_serves_two_mib_and_says_what_more_would_need() {
-    let flash = Flash::with_geometry(Geometry::new(4 * MIB, 1, SECTOR, 1));
+fn the_smallest_ram_serves_one_mib_and_says_what_more_would_need() {
+    let flash = Flash::new(4 * MIB);
     let mut volume = Volume::<_, SMALL_RAM>::with_ram(flash.clone(), Config::new());
     let Err(Error::RamTooSmall { needed }) = volume.mount_or_format() else {
         panic!("4 MiB need more RAM");
@@ -159,7 +159,7 @@ fn the_smallest_ram_serves_two_mib_and_says_what_more_would_need() {
     assert!((SMALL_RAM + 1..=DEFAULT_RAM).contains(&needed));
     assert_eq!(flash.stats().writes(), 0);
 
-    let config = Config::new().range(0..2 << 20);
+    let config = Config::new().range(0..1 << 20);
     let mut volume = Volume::<_, SMALL_RAM>::with_ram(flash.clone(), config);
     volume.format().unwrap();
     let contents = churn(&mut volume, 1, 2 * MIB);

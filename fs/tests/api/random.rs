@@ -21,6 +21,10 @@ impl Random {
         range.start() + self.below(range.end() - range.start() + 1)
     }
 
+    pub fn pick(&mut self, numbers: &[usize]) -> usize {
+        numbers[self.below(numbers.len())]
+    }
+
     pub fn bytes(&mut self, len: RangeInclusive<usize>) -> Vec<u8> {
         let len = self.within(len);
         noise(self.next(), len)

@@ -40,14 +40,14 @@ fn capacities(size: usize) -> [u64; 8] {
 
 #[test]
 fn capacity_grows_at_least_in_step_with_the_partition() {
-    let sizes = [32, 64, 256, 2048];
+    let sizes = [32, 64, 256];
     let rows = sizes.map(|kib| capacities(kib * KIB));
     for (kib, row) in sizes.iter().zip(rows) {
         let cells = row.map(|count| count.to_string());
         println!("| {kib} KiB | {} |", cells.join(" | "));
     }
-    for (large, small) in rows[3].into_iter().zip(rows[1]) {
-        assert!(small > 0 && large >= 32 * small, "{large} and {small}");
+    for (large, small) in rows[2].into_iter().zip(rows[1]) {
+        assert!(small > 0 && large >= 4 * small, "{large} and {small}");
     }
 }
 

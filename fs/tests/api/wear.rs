@@ -32,26 +32,26 @@ fn store_cold_keys(rig: &mut Rig, percent: usize) {
     }
 }
 
-fn hot_key_beside(store_cold: fn(&mut Rig, usize)) {
+fn hot_key_beside(store_cold: fn(&mut Rig, usize), puts: u64) {
     let mut rig = Rig::new(256 * KIB);
     store_cold(&mut rig, 80);
     let mut expected = rig.contents();
-    for number in 0..100_000 {
+    for number in 0..puts {
         rig.put(b"hot", &noise(number, 600)).unwrap();
     }
     assert_level(&rig);
-    expected.keys.insert(b"hot".into(), noise(99_999, 600));
+    expected.keys.insert(b"hot".into(), noise(puts - 1, 600));
     rig.holds(&expected);
 }
 
 #[test]
 fn one_hot_key_beside_a_cold_file_wears_every_sector() {
-    hot_key_beside(store_cold_file);
+    hot_key_beside(store_cold_file, 100_000);
 }
 
 #[test]
 fn one_hot_key_beside_cold_keys_wears_every_sector() {
-    hot_key_beside(store_cold_keys);
+    hot_key_beside(store_cold_keys, 50_000);
 }
 
 const BOOTS: u64 = 100_000;

@@ -45,33 +45,19 @@ fn same_size_overwrites_work(mut stock: Stock) {
 }
 
 fn truncating_and_trimming_work(mut stock: Stock) {
+    // Cuts of one byte or one record come first, as they free next to nothing for the ones after.
+    stock.truncate(100, |len| len.saturating_sub(1));
+    for _ in 0..30 {
+        stock.trim(|_| 1);
+    }
+    stock.verify();
+    stock.truncate(100, |len| len / 2);
+    stock.trim(|count| count / 2);
     let Stock {
         rig,
         expected,
         random,
     } = &mut stock;
-    // Cuts of one byte or one record come first, as they free next to nothing for the ones after.
-    for deep in [false, true] {
-        for path in chosen(expected.files.keys(), 100, random) {
-            let content = expected.files.get_mut(&path).unwrap();
-            content.truncate(match deep {
-                true => random.within(0..=content.len()),
-                false => content.len().saturating_sub(1),
-            });
-            let mut file = rig.open(&path, OpenOptions::new().write()).unwrap();
-            rig.file(&mut file).set_len(content.len() as u32).unwrap();
-            rig.close(file).unwrap();
-        }
-        for (name, records) in &mut expected.logs {
-            let log = rig.open_log(name).unwrap();
-            for _ in 0..if deep { 1 } else { 30 } {
-                let count = if deep { records.len() / 2 } else { 1 };
-                if let Some((last, _)) = records.drain(..count.min(records.len())).next_back() {
-                    rig.trim_log(log, last + 1).unwrap();
-                }
-            }
-        }
-    }
     for path in chosen(expected.files.keys(), 100, random) {
         let file = rig.open(&path, OpenOptions::new().truncate()).unwrap();
         rig.close(file).unwrap();

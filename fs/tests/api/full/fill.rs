@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use norlog::{Config, LogOptions};
+use norlog::{Config, LogOptions, OpenOptions};
 use norlog_sim::Flash;
 
 use crate::contents::Contents;
@@ -10,6 +10,7 @@ use crate::random::Random;
 use crate::rig::{Error, Outcome, Rig};
 
 /// A kind of item. Names are random, so they arrive in no order and share no prefix.
+#[derive(Debug)]
 pub enum Item {
     /// Key and value lengths.
     Key(RangeInclusive<usize>, RangeInclusive<usize>),
@@ -122,6 +123,31 @@ impl Stock {
             let (key, value) = &mut keys[chosen];
             **value = self.random.bytes(value.len()..=value.len());
             assert_eq!(self.rig.put(key, value), Ok(()), "after {done} overwrites");
+        }
+    }
+
+    /// Cuts up to `count` random files short.
+    pub fn truncate(&mut self, count: usize, new_len: impl Fn(usize) -> usize) {
+        for path in chosen(self.expected.files.keys(), count, &mut self.random) {
+            let content = self.expected.files.get_mut(&path).unwrap();
+            content.truncate(new_len(content.len()));
+            let mut file = self.rig.open(&path, OpenOptions::new().write()).unwrap();
+            self.rig
+                .file(&mut file)
+                .set_len(content.len() as u32)
+                .unwrap();
+            self.rig.close(file).unwrap();
+        }
+    }
+
+    /// Drops the oldest records of each log.
+    pub fn trim(&mut self, how_many: impl Fn(usize) -> usize) {
+        for (name, records) in &mut self.expected.logs {
+            let count = how_many(records.len()).min(records.len());
+            if let Some((last, _)) = records.drain(..count).next_back() {
+                let log = self.rig.open_log(name).unwrap();
+                self.rig.trim_log(log, last + 1).unwrap();
+            }
         }
     }
 

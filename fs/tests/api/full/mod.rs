@@ -5,6 +5,7 @@
 mod brim;
 mod fill;
 mod space;
+mod variety;
 
 use fill::Item;
 
