@@ -40,8 +40,8 @@ impl Kind {
         let context = match self {
             Self::Header => u32::from_be_bytes(word(24)?),
             Self::Key => {
-                let ([high, low, ..], [.., shared, len]) = (word(5)?, word(4)?);
-                u32::from_be_bytes(word(at % 4096)?) ^ u32::from_be_bytes([high, low, shared, len])
+                let ([high, low, _, count], sequence) = (word(4)?, word(at % 4096)?);
+                u32::from_be_bytes(sequence) ^ u32::from_be_bytes([0, high, low, count])
             }
             Self::Node => at as u32,
             _ => 0,

@@ -1,6 +1,6 @@
 //! Space: a `Full` must be justified, and everything that was ever taken must come back.
 
-use norlog::Space;
+use norlog::{Damage, Report, Space};
 use norlog_sim::Drift;
 
 use super::Checker;
@@ -49,11 +49,17 @@ impl Checker {
         }
     }
 
+    /// The store's own check, and the damage that it names.
+    pub(super) fn check(&mut self) -> (Report, Vec<String>) {
+        let mut damaged = Vec::new();
+        let mut note = |damage: Damage<'_>| damaged.push(format!("{damage:?}"));
+        let report = self.firmware.api.check(&mut note).expect("check runs");
+        (report, damaged)
+    }
+
     /// The store's `check` must find no damage, and count what the model holds.
     pub fn verify(&mut self) {
-        let mut damaged = Vec::new();
-        let mut note = |damage: norlog::Damage<'_>| damaged.push(format!("{damage:?}"));
-        let report = self.firmware.api.check(&mut note).expect("check runs");
+        let (report, damaged) = self.check();
         assert!(damaged.is_empty(), "check found damage: {damaged:?}");
         if self.harm.spent {
             return;

@@ -99,7 +99,9 @@ impl Checker {
         }
         self.struck = false;
         let found = self.firmware.observe(self.attributes);
-        let found = found.expect("everything on the volume can be read");
+        let found = found.unwrap_or_else(|error| {
+            panic!("reading back gave {error:?}, and check {:?}", self.check())
+        });
         let leeway = self.leeway;
         let mut states = std::mem::take(&mut self.legal);
         let mut tight = |more| audit::lacks_room(&mut self.firmware, self.board.setup, more);

@@ -3,7 +3,7 @@
 use norlog_sim::Wear;
 
 use super::Checker;
-use crate::Step;
+use crate::op::{SLOTS, Step};
 
 /// What has been done to the flash, and so what the store may be excused.
 #[derive(Clone, Debug, Default)]
@@ -39,14 +39,24 @@ impl Checker {
         self.harm.worn = true;
     }
 
+    pub(crate) fn is_worn(&self) -> bool {
+        self.harm.worn
+    }
+
     /// Whether wear has left the volume unable to settle an interrupted call.
     pub fn is_spent(&self) -> bool {
         self.harm.spent
     }
 
     /// The fault model has one flip in a record, and none in a record that a cut tore. So a sector
-    /// gets a flip only if it has been erased since its last flip and since the last fault.
+    /// gets a flip only if it has been erased since its last flip and since the last fault, and
+    /// only once the last flip is gone: the collector moves an item as it is.
     pub(super) fn flip(&mut self, offset: u32, bit: u8) {
+        self.settle();
+        let open = (0..SLOTS).any(|slot| self.firmware.is_open(slot));
+        if self.harm.flipped && (open || self.check().0.corrected() > 0) {
+            return;
+        }
         let (setup, erases) = (self.setup(), self.flash().erase_counts());
         self.harm.scars.resize(erases.len(), None);
         if std::mem::take(&mut self.harm.torn) {

@@ -229,8 +229,6 @@ impl Checker {
 
     fn judge(&mut self, op: &Op, result: &Result<Reply, Error>, struck: bool) {
         let (leeway, capacity) = (self.leeway, self.capacity as usize);
-        let others = self.legal.iter().filter_map(|model| model.alternative(op));
-        self.legal.extend(others.collect::<Vec<_>>());
         match result {
             Err(Error::TooLarge { .. }) => self.narrow(op, result, |model| {
                 model.refuse(op);
@@ -304,6 +302,16 @@ impl Drop for Checker {
         if std::thread::panicking() {
             let history = self.board.tap.history.borrow();
             eprintln!("on {:?}, after:{history}", self.setup());
+            if let Some(cut) = self.flash().last_cut() {
+                let start = cut.address..cut.address + cut.len.min(192) as u32;
+                let (bytes, weak) = (
+                    self.flash().peek(start.clone()),
+                    self.flash().weak_bits(start),
+                );
+                eprintln!(
+                    "the last cut, in {cut:x?}, left\n{bytes:02x?}\nwith the weak bits\n{weak:02x?}"
+                );
+            }
         }
     }
 }

@@ -60,8 +60,11 @@ impl Model {
         Ok(())
     }
 
+    /// The new writer ends the one of `path`, or else the least recently used if there is no room.
     fn add_writer(&mut self, path: &str) -> &mut Writer {
-        self.make_way_for_writer(path);
+        self.revoke_writer_of(path);
+        let crowded = self.writers.len() == MAX_WRITERS;
+        self.revoke_writers(|index, _| crowded && index == 0);
         let newest = self.writers.iter().map(|writer| writer.ticket).max();
         self.writers.push(Writer {
             ticket: newest.unwrap_or(0) + 1,
@@ -71,27 +74,16 @@ impl Model {
         self.writers.last_mut().expect("it was just added")
     }
 
-    pub(super) fn with_lost_writer(mut self, path: &str) -> Self {
-        self.add_writer(path);
-        self
-    }
-
-    /// Ends the writer of `path`, or else the least recently used if there is no room for another.
-    pub(super) fn make_way_for_writer(&mut self, path: &str) {
-        self.revoke_writer_of(path);
-        let crowded = self.writers.len() == MAX_WRITERS;
-        self.revoke_writers(|index, _| crowded && index == 0);
-    }
-
     /// The handle in `slot` and its writer, which becomes the most recently used.
     pub(super) fn touch(
         &mut self,
         slot: usize,
     ) -> Result<(&mut Handle, Option<&mut Writer>), Error> {
-        let handle = self.slots[slot].as_mut().expect("the slot is open");
-        if handle.is_stale() {
+        if self.slots[slot].as_ref().is_some_and(Handle::is_stale) {
+            self.revoke(slot);
             return Err(Error::Stale);
         }
+        let handle = self.slots[slot].as_mut().expect("the slot is open");
         let index = self.writers.iter().position(|w| w.slot == Some(slot));
         let Some(index) = index else {
             return Ok((handle, None));
@@ -189,8 +181,14 @@ impl Model {
         }
     }
 
-    /// Makes the handle in `slot` stale if it is a writer.
-    pub(super) fn revoke(&mut self, slot: usize) {
+    /// Makes a writer's handle stale. The store learns of that, and frees its place, at its next use.
+    pub(super) fn spoil(&mut self, slot: usize) {
+        if let Some(handle) = &mut self.slots[slot] {
+            handle.revoked |= handle.mode != Mode::Read;
+        }
+    }
+
+    fn revoke(&mut self, slot: usize) {
         self.revoke_writers(|_, writer| writer.slot == Some(slot));
     }
 

@@ -120,20 +120,6 @@ impl Model {
         }
     }
 
-    /// The other state from which `op` may start. A whole-file write takes a writer's place if the
-    /// file is large, and the layout decides what is large.
-    pub fn alternative(&self, op: &Op) -> Option<Self> {
-        let Op::WriteFile(path, data) = op else {
-            return None;
-        };
-        let crowded = self.writers.len() == norlog::MAX_WRITERS;
-        (crowded && data.len() > 1024 && self.file(path).is_ok()).then(|| {
-            let mut other = self.clone();
-            other.make_way_for_writer(path);
-            other
-        })
-    }
-
     /// The states that a failed or dropped `op` may leave. All have the old contents or the new,
     /// and the first has the old. They differ otherwise in which writers have become stale.
     pub fn interrupted(&self, op: &Op) -> Vec<Self> {
@@ -143,7 +129,7 @@ impl Model {
         let _ = new.apply(op);
         new.refuse(op);
         let mut states = vec![old.clone(), new.clone()];
-        if self.writers.is_empty() && !matches!(op, Op::WriteFile(..)) {
+        if self.writers.is_empty() {
             return states;
         }
         match (op, op.slot()) {
@@ -155,9 +141,7 @@ impl Model {
                 }
             }
             (_, Some(slot)) => {
-                [&mut old, &mut new]
-                    .into_iter()
-                    .for_each(|s| s.revoke(slot));
+                [&mut old, &mut new].into_iter().for_each(|s| s.spoil(slot));
                 states.extend([self.clone(), old, new]);
             }
             (Op::Open(..) | Op::Format, _) => {}
@@ -167,10 +151,6 @@ impl Model {
                     let _ = partial.apply(part);
                     old.revoke_as_in(&partial);
                     states.push(old.clone());
-                }
-                // A whole-file write that was dropped leaves a writer without a handle.
-                if let Op::WriteFile(path, _) = op {
-                    states.extend([old, new].map(|state| state.with_lost_writer(path)));
                 }
             }
         }

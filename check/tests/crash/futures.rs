@@ -184,3 +184,19 @@ fn a_dropped_put_then_a_dropped_delete_leave_a_legal_value_that_lasts() {
         }
     }
 }
+
+#[test]
+fn closing_a_reader_settles_a_dropped_write() {
+    let base = furnished(Setup::new(8).asynch());
+    for polls in 1.. {
+        let mut checker = base.fork();
+        checker.call(Op::Open(0, "dir/file".into(), Mode::Read));
+        if checker.step(Step::Abandon(Op::put("key", "new"), Fault::Drop(polls))) {
+            assert!(polls > 10);
+            return;
+        }
+        checker.call(Op::Close(0));
+        checker.call(Op::put("other", "value"));
+        checker.step(Step::Reboot(Drift::Any));
+    }
+}

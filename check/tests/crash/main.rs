@@ -6,6 +6,7 @@ mod futures;
 mod fuzzing;
 mod model;
 mod parts;
+mod recovery;
 mod sweeps;
 
 use norlog_check::{Checker, Dice, Limit, Mix, Op};

@@ -1,0 +1,87 @@
+//! Chains of cuts in the writes with which recovery opens a sector, under every reading of the
+//! weak bits that they leave. Random runs meet these only once in some 100,000 cuts.
+
+use norlog::Event;
+use norlog_check::{Checker, Dice, Fault, Op, Setup, Step, Tally};
+use norlog_sim::{Drift, EraseTear, Tear, Weak};
+
+/// The writes of a recovery into a spare that has to be erased: erase, count, claim, header, seal.
+const HEADER: u64 = 4;
+const SEAL: u64 = 5;
+
+/// Runs `op` and its recoveries under `faults` with many seeds, and goes on from each result.
+fn storm(
+    mut base: Checker,
+    runs: u64,
+    op: Op,
+    faults: impl Fn(&mut Dice<'_>) -> Vec<Fault>,
+) -> Tally {
+    base.call(Op::put("key", "old"));
+    let mut total = Tally::default();
+    for seed in 0..runs {
+        let mut checker = base.fork();
+        checker.flash().set_seed(seed);
+        let mut faults = faults(&mut Dice::new(seed));
+        checker.step(Step::Strike(op.clone(), faults.remove(0), faults));
+        for drift in [Drift::Zeros, Drift::Ones] {
+            if seed % 2 == 0 {
+                checker.call(Op::put("key", format!("{drift:?}")));
+            }
+            checker.step(Step::Reboot(drift));
+        }
+        total.add(&checker.tally());
+    }
+    total
+}
+
+fn torn_put() -> Fault {
+    Fault::Cut(2, Tear::STABLE)
+}
+
+#[test]
+fn a_weak_void_mark_never_disowns_a_sector_in_use() {
+    let weak = |nth| Fault::Cut(nth, Tear::WEAK_NOTHING);
+    let faults = |_: &mut Dice<'_>| vec![torn_put(), weak(SEAL), weak(1)];
+    let total = storm(
+        Checker::new(Setup::new(6), 0),
+        2000,
+        Op::put("key", "new"),
+        faults,
+    );
+    total.require(&[Event::Void, Event::Reseal]);
+}
+
+#[test]
+fn rubbish_behind_a_spared_header_never_passes_for_a_seal() {
+    for write_size in [1, 4, 32] {
+        let faults = |dice: &mut Dice<'_>| {
+            let weak = dice.pick(&[Weak::Some, Weak::All]);
+            let erase = Tear::erase(EraseTear::IntactHead).with_weak(weak);
+            // Three void marks come before the erase.
+            vec![
+                torn_put(),
+                Fault::Cut(HEADER, Tear::COMPLETE),
+                Fault::Cut(4, erase),
+            ]
+        };
+        let base = Checker::new(Setup::new(6).write_size(write_size), 0);
+        assert_eq!(
+            storm(base, 8000, Op::put("key", "new"), faults).torn_erases,
+            8000
+        );
+    }
+}
+
+#[test]
+fn an_erase_that_a_weak_commit_records_is_not_believed() {
+    let faults = |dice: &mut Dice<'_>| {
+        let commit = Fault::Cut(dice.within(3..=6) as u64, Tear::WEAK_NOTHING);
+        vec![commit, Fault::Cut(1, Tear::erase(EraseTear::LooksErased))]
+    };
+    for idle_steps in 0..3 {
+        let mut base = Checker::new(Setup::new(6), 0);
+        (0..idle_steps).for_each(|_| _ = base.call(Op::Maintain));
+        let total = storm(base, 500, Op::Maintain, faults);
+        assert!(idle_steps > 0 || total.cuts_in_recovery > 0);
+    }
+}
