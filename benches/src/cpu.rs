@@ -28,9 +28,9 @@ pub fn is_counting(name: &str) -> bool {
     COUNTED_ROW.get().is_some_and(|row| row == name)
 }
 
-/// Tells the parent what to divide by.
-pub fn report_calls(calls: usize) {
-    println!("{calls}");
+/// Tells the parent how many calls were counted, and their mean device time.
+pub fn report(calls: f64, mean: f64) {
+    println!("{calls} {mean}");
 }
 
 // The two bodies differ so that the linker cannot fold them, and end in `black_box` so that the
@@ -83,7 +83,14 @@ pub fn measure(workload: &str, name: &str, store: Contender) -> Result<Row> {
         .arg("--toggle-collect=*callgrind_toggle_off*")
         .arg(format!("--callgrind-out-file={}", file.display()))
         .arg(env::current_exe()?)
-        .args(["--count", name, "--store", store.name(), workload])
+        .args([
+            "--bench",
+            "--count",
+            name,
+            "--store",
+            store.name(),
+            workload,
+        ])
         .output()
         .context("starting valgrind, which instruction counts need")?;
     let profile = fs::read_to_string(&file);
@@ -91,7 +98,9 @@ pub fn measure(workload: &str, name: &str, store: Contender) -> Result<Row> {
     let errors = String::from_utf8_lossy(&output.stderr);
     ensure!(output.status.success(), "under valgrind: {errors}");
 
-    let calls: f64 = String::from_utf8(output.stdout)?.trim().parse()?;
+    let report = String::from_utf8(output.stdout)?;
+    let (calls, mean) = report.trim().split_once(' ').context("no such row")?;
+    let (calls, mean): (f64, f64) = (calls.parse()?, mean.parse()?);
     let profile = profile.context("reading callgrind's output")?;
     let total = profile.lines().find_map(|l| l.strip_prefix("totals: "));
     let total: f64 = total.context("no total from callgrind")?.trim().parse()?;
@@ -99,5 +108,6 @@ pub fn measure(workload: &str, name: &str, store: Contender) -> Result<Row> {
         total > 0.0,
         "callgrind counted nothing: is the program stripped?"
     );
-    Ok(Row::new(&format!("cpu.{name}"), store).with(Metric::Instructions, total / calls))
+    let row = Row::new(&format!("cpu.{name}"), store).with(Metric::Mean, mean);
+    Ok(row.with(Metric::Instructions, total / calls))
 }

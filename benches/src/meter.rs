@@ -87,12 +87,12 @@ impl Meter {
     }
 
     pub fn row(mut self, store: Contender) -> Row {
-        if self.counts_instructions {
-            cpu::report_calls(self.times.len());
-        }
         self.times.sort_unstable_by(|a, b| b.cmp(a));
         let calls = self.times.len() as f64;
         let sum = ms(self.times.iter().sum());
+        if self.counts_instructions {
+            cpu::report(calls, sum / calls);
+        }
         let classes = self.classes.values();
         let work = classes.fold(Work::default(), |sum, class| sum + class.work);
         let mut row = Row::new(&self.name, store)

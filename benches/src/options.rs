@@ -35,8 +35,6 @@ pub struct Options {
     pub update: bool,
     pub list: bool,
     pub help: bool,
-    /// Set by `cargo bench`, and not by `cargo test --all-targets`.
-    pub bench: bool,
     /// The row whose instructions valgrind is counting in this process.
     pub count: Option<String>,
 }
@@ -63,7 +61,7 @@ impl Options {
                 Long("update") => options.update = true,
                 Long("list") => options.list = true,
                 Long("help") | Short('h') => options.help = true,
-                Long("bench") => options.bench = true,
+                Long("bench") => {}
                 Long("count") => options.count = Some(parser.value()?.string()?),
                 _ => bail!("{}; try --help", argument.unexpected()),
             }

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
-use std::{fs, thread};
+use std::{env, fs, thread};
 
 use anyhow::{Result, bail, ensure};
 use serde::Serialize;
@@ -26,8 +26,16 @@ type Job<'a> = (&'a Workload, Contender);
 ///
 /// For a bad option, a store that fails or returns wrong data, and a figure that fails the gate.
 pub fn run() -> Result<()> {
+    // `cargo test --all-targets` starts this program too, with a test harness's options.
+    if !env::args_os().any(|argument| argument == "--bench") {
+        return Ok(());
+    }
     let options = Options::parse(lexopt::Parser::from_env())?;
-    if options.bench && options.list {
+    if options.help {
+        print!("{HELP}");
+        return Ok(());
+    }
+    if options.list {
         for workload in workloads::all() {
             println!("{}", workload.names.join(" "));
         }
@@ -43,10 +51,6 @@ pub fn run() -> Result<()> {
         cpu::count_row(row);
         let count = |&(workload, store): &Job<'_>| workload.run(Trial::shortened(store)).map(drop);
         return jobs.iter().try_for_each(count);
-    }
-    if options.help || !options.bench {
-        eprint!("{HELP}");
-        return Ok(());
     }
     ensure!(!jobs.is_empty(), "those stores do not run those workloads");
 

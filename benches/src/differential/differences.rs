@@ -1,4 +1,4 @@
-//! Each deliberate difference from littlefs, shown on both stores. `docs/comparison.md` lists them.
+//! The deliberate differences from littlefs, shown on both stores. `docs/comparison.md` lists them.
 
 use embedded_io::SeekFrom;
 
@@ -23,6 +23,12 @@ const EDIT: Flags = Flags {
     create: true,
     create_new: false,
     truncate: false,
+};
+
+const VIEW: Flags = Flags {
+    write: false,
+    create: false,
+    ..EDIT
 };
 
 fn data(len: u32) -> Data {
@@ -76,14 +82,27 @@ fn a_writer_goes_stale_when_its_name_is_used_again() {
 }
 
 #[test]
+fn a_reader_goes_stale_when_its_file_leaves_its_name() {
+    let rename = |from: &str, to: &str| Rename(from.into(), to.into());
+    for other in [rename("a", "b"), rename("b", "a"), Remove("a".into())] {
+        let open = Open(0, "a".into(), VIEW);
+        let (ours, theirs) = answers(&[
+            file("a", 5),
+            file("b", 5),
+            open,
+            other,
+            File(0, FileOp::Read(5)),
+        ]);
+        assert_eq!(ours, refused(norlog::Error::Stale));
+        assert!(theirs.is_ok(), "{theirs:?}");
+    }
+}
+
+#[test]
 fn a_reader_sees_what_was_synced_since_it_opened() {
-    let flags = Flags {
-        read: true,
-        ..Flags::default()
-    };
     let steps = [
         file("a", 5),
-        Open(1, "a".into(), flags),
+        Open(1, "a".into(), VIEW),
         edit(0, "a"),
         write(10),
         Close(0),
@@ -102,9 +121,14 @@ fn a_reader_sees_what_was_synced_since_it_opened() {
 #[test]
 fn a_directory_cannot_move_into_itself() {
     let step = Rename("a".into(), "a/b".into());
-    let (ours, theirs) = answers(&[CreateDir("a".into()), step]);
+    let (ours, theirs) = answers(&[CreateDir("a".into()), step.clone()]);
     assert_eq!(ours, refused(norlog::Error::IntoItself));
     assert_eq!(theirs, Ok(Reply::Done));
+
+    let mut theirs = Theirs::new();
+    theirs.take(&CreateDir("a".into())).unwrap();
+    theirs.take(&step).unwrap();
+    assert_eq!(theirs.take(&List("/".into())), Ok(Reply::Entries(vec![])));
 }
 
 #[test]
@@ -167,4 +191,29 @@ fn a_small_buffer_is_an_error_and_not_a_short_attribute() {
     let answer = ours.volume.attribute("a", 0, &mut [0; 4]);
     assert_eq!(answer, Err(norlog::Error::BufferTooSmall { needed: 8 }));
     assert_eq!(theirs.lfs.attribute("a", 0, &mut [0; 4]), Ok(8));
+}
+
+/// Not a choice of norlog's: this shows why `seek_afresh` is needed.
+#[test]
+fn littlefs_misreads_after_a_seek_from_the_end_of_a_block() {
+    let read = |len| File(0, FileOp::Read(len));
+    let steps = [
+        file("a", 9000),
+        edit(0, "a"),
+        seek(3900),
+        read(196),
+        seek(8100),
+        read(8),
+    ];
+    let (ours, theirs) = answers(&steps);
+    assert_eq!(ours, theirs);
+
+    let (mut lfs, written, mut buffer) = (Theirs::new().lfs, data(9000).bytes(), [0; 196]);
+    lfs.write_file("a", &written).unwrap();
+    let file = lfs.open("a", crate::lfs::READ).unwrap();
+    for (at, len) in [(3900, 100), (4000, 96), (8100, 8)] {
+        lfs.seek(file, SeekFrom::Start(at)).unwrap();
+        lfs.read(file, &mut buffer[..len]).unwrap();
+    }
+    assert_ne!(buffer[..8], written[8100..8108]);
 }

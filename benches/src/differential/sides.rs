@@ -1,5 +1,6 @@
 //! Each store's way of taking a step, with its answer in common terms.
 
+use embedded_io::SeekFrom;
 use norlog::{Config, Kind, MAX_ATTRIBUTE_LEN, MAX_NAME_LEN, OpenOptions, Volume};
 
 use super::op::{FileOp, Flags, SLOTS, Step};
@@ -167,7 +168,8 @@ impl Ours {
 }
 
 fn options(flags: Flags) -> OpenOptions {
-    let setters: [(bool, fn(OpenOptions) -> OpenOptions); 6] = [
+    type Setter = fn(OpenOptions) -> OpenOptions;
+    let setters: [(bool, Setter); 6] = [
         (flags.read, OpenOptions::read),
         (flags.write, OpenOptions::write),
         (flags.append, OpenOptions::append),
@@ -208,7 +210,7 @@ impl Theirs {
                 let reply = match *op {
                     FileOp::Read(len) => read(len as usize, |buffer| lfs.read(file, buffer))?,
                     FileOp::Write(data) => lfs.write(file, &data.bytes()).map(done)?,
-                    FileOp::Seek(to) => Reply::Position(lfs.seek(file, to)?),
+                    FileOp::Seek(to) => Reply::Position(seek_afresh(lfs, file, to)?),
                     FileOp::SetLen(len) => lfs.set_len(file, len).map(done)?,
                     FileOp::Sync => lfs.sync(file).map(done)?,
                 };
@@ -254,6 +256,17 @@ impl Theirs {
             }
         })
     }
+}
+
+/// littlefs 2.9.3 can keep the wrong block in its cache when it seeks from the end of a block, and
+/// then reads wrong bytes. A detour far away empties the cache.
+fn seek_afresh(lfs: &mut Lfs, file: lfs::File, to: SeekFrom) -> lfs::Result<u32> {
+    let position = lfs.seek(file, to)?;
+    if to == SeekFrom::Current(0) {
+        return Ok(position);
+    }
+    lfs.seek(file, SeekFrom::Start(u64::from(position + CHIP)))?;
+    lfs.seek(file, SeekFrom::Start(position.into()))
 }
 
 fn bits(flags: Flags) -> u32 {

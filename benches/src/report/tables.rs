@@ -30,8 +30,16 @@ fn cell(value: Option<f64>) -> String {
     value.map(number).unwrap_or_default()
 }
 
+/// Counts are shown whole.
+fn figure(metric: Metric, value: Option<f64>) -> String {
+    match (metric, value) {
+        (Values | Wear, Some(count)) if count.fract() == 0.0 => count.to_string(),
+        _ => cell(value),
+    }
+}
+
 fn cells<const N: usize>(row: &Row, metrics: [Metric; N]) -> [String; N] {
-    metrics.map(|metric| cell(row.get(metric)))
+    metrics.map(|metric| figure(metric, row.get(metric)))
 }
 
 fn ratio(over: Option<f64>, under: Option<f64>) -> Option<f64> {
@@ -42,9 +50,14 @@ fn code(name: &str) -> String {
     format!("`{name}`")
 }
 
+fn with_peers<'a>(rows: &'a Rows, ours: &'a Row) -> impl Iterator<Item = &'a Row> {
+    let peers = Contender::PEERS.map(|peer| rows.find(&ours.name, peer));
+    [ours].into_iter().chain(peers.into_iter().flatten())
+}
+
 /// The timed rows of the workloads that have targets.
 fn is_main(row: &&Row) -> bool {
-    let groups = ["growth.", "hostile.", "spi."];
+    let groups = ["growth.", "hostile.", "spi.", "cpu."];
     row.get(Mean).is_some() && !groups.iter().any(|group| row.name.starts_with(group))
 }
 
@@ -84,7 +97,8 @@ pub fn target_table(rows: &Rows, wanted: impl Fn(&Target) -> bool) -> Table {
             .into(),
         ];
         let labels = [code(target.id), target.metric.unit().into()];
-        table.push(labels.into_iter().chain(figures.map(cell)).chain(verdict));
+        let figures = figures.map(|value| figure(target.metric, value));
+        table.push(labels.into_iter().chain(figures).chain(verdict));
     }
     table
 }
@@ -124,7 +138,8 @@ fn variants(rows: &Rows) -> Table {
                     code(target.id),
                     target.metric.unit().into(),
                 ];
-                table.push(labels.into_iter().chain(figures.map(cell)));
+                let figures = figures.map(|value| figure(target.metric, value));
+                table.push(labels.into_iter().chain(figures));
             }
         }
     }
@@ -147,8 +162,7 @@ fn calls(rows: &Rows) -> Table {
         ],
     );
     for ours in rows.of(Norlog).filter(is_main) {
-        let peers = Contender::PEERS.map(|peer| rows.find(&ours.name, peer));
-        for row in [ours].into_iter().chain(peers.into_iter().flatten()) {
+        for row in with_peers(rows, ours) {
             let (name, ratio) = match row.store {
                 Norlog => (code(&row.name), None),
                 _ => (String::new(), ratio(ours.get(Total), row.get(Total))),
@@ -214,8 +228,11 @@ fn growth(rows: &Rows) -> Table {
 
 fn hostile(rows: &Rows) -> Table {
     let mut table = Table::new(2, &["pattern", "store", "keys", "mean", "p99", "worst"]);
-    for row in &rows.0 {
-        if let Some(name) = row.name.strip_prefix("hostile.") {
+    for ours in rows.of(Norlog) {
+        let Some(name) = ours.name.strip_prefix("hostile.") else {
+            continue;
+        };
+        for row in with_peers(rows, ours) {
             let labels = [code(name), row.store.name().into()];
             table.push(
                 labels
@@ -273,7 +290,12 @@ fn cpu(rows: &Rows) -> Table {
             continue;
         };
         let count = |store| rows.get(&row.name, store, Instructions);
-        let megahertz = |store| ratio(count(store), rows.get(name, store, Mean).map(|ms| ms * 1e3));
+        let megahertz = |store| {
+            ratio(
+                count(store),
+                rows.get(&row.name, store, Mean).map(|ms| ms * 1e3),
+            )
+        };
         let (ours, theirs) = (count(Norlog), count(Littlefs));
         let figures = [
             ours,

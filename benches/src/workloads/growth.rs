@@ -28,7 +28,7 @@ pub fn all() -> Vec<Workload> {
         }
     };
     add("keys", [100, 1000, 10_000], keys);
-    add("files", [50, 500, 5000], |trial, name, count| {
+    add("files", [500, 5000, 50_000], |trial, name, count| {
         files::small(trial, name, CHIP, count)
     });
     add("records", [2000, 20_000, 200_000], records);

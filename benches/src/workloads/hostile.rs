@@ -12,25 +12,20 @@ use crate::row::{Metric, Row};
 use crate::stores::{self, Needs};
 
 pub fn all() -> Vec<Workload> {
-    let mut all = Vec::new();
-    // A peer's lookups on the larger chip would take minutes of host time.
-    for (label, chip, stores) in [
-        ("256k", 256 * KIB, &[Norlog, Littlefs, Sequential][..]),
-        ("2m", 2 * MIB, &[Norlog]),
-    ] {
-        for percent in [50, 75, 90] {
-            let name = format!("hostile.{label}.{percent}");
-            all.push(Workload::new(&name.clone(), stores, move |trial| {
-                overwrite_all(trial, &name, chip, percent)
-            }));
-        }
-    }
-    all.push(Workload::new(
-        "hostile.huge",
-        &[Norlog, Littlefs],
-        |trial| huge_file(trial),
-    ));
-    all
+    let filled = |label: &str, chip, percent, stores| {
+        let name = format!("hostile.{label}.{percent}");
+        let run = move |trial: &mut Trial| overwrite_all(trial, &name, chip, percent);
+        Workload::new(&format!("hostile.{label}.{percent}"), stores, run)
+    };
+    let small = |percent| filled("256k", 256 * KIB, percent, &[Norlog, Littlefs, Sequential]);
+    vec![
+        small(50),
+        small(75),
+        small(90),
+        // The peers' lookups would take minutes of host time here.
+        filled("2m", 2 * MIB, 90, &[Norlog]),
+        Workload::new("hostile.huge", &[Norlog, Littlefs], |t| huge_file(t)),
+    ]
 }
 
 /// Overwrites every key in a random order, when the keys are `percent` of those that would fit.

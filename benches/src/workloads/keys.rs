@@ -198,8 +198,9 @@ impl Updates<'_> {
         let (mut puts, mut hits, mut misses) = (Meter::new(self.name), meter("hit"), meter("miss"));
         let mut rng = Rng::with_seed(MEASURED);
         let calls = trial.calls(self.calls);
-        let is_due =
-            |call: u32, samples: u32| self.reads.is_some() && call % (calls / samples).max(4) == 0;
+        let is_due = |call: u32, samples: u32| {
+            self.reads.is_some() && call.is_multiple_of((calls / samples).max(4))
+        };
         for call in 0..calls {
             let (key, value) = settings.change_any(&mut rng);
             puts.call(store, |store| store.put(&key, value))?;

@@ -243,3 +243,44 @@ fn instructions() -> Vec<Workload> {
     };
     COUNTED.map(count).into()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::row::Metric;
+    use crate::stores::{self, Needs};
+
+    fn figure(workload: &str, store: Contender, metric: Metric) -> f64 {
+        let workload = all().into_iter().find(|w| w.name() == workload).unwrap();
+        let rows = workload.run(Trial::new(store)).unwrap();
+        rows[0].get(metric).unwrap()
+    }
+
+    /// A record is an 8 B header and its data, programmed separately, and 73 fill a sector.
+    #[test]
+    fn the_meter_agrees_with_arithmetic() {
+        let program = |len: f64| 1.8 + 0.16 * len + 20.0 + 2.5 * len;
+        let expected = (program(8.0) + program(48.0) + 30_000.0 / 73.0) / 1000.0;
+        let measured = figure("log", Sequential, Metric::Mean);
+        assert!(
+            (1.0..1.02).contains(&(measured / expected)),
+            "{measured} {expected}"
+        );
+    }
+
+    /// 18 items of 219 B fill a sector, and one sector of the 16 stays empty.
+    #[test]
+    fn fit_counts_until_the_store_is_full() {
+        assert_eq!(figure("fit.64k.200b", Sequential, Metric::Values), 270.0);
+    }
+
+    #[test]
+    fn a_wrong_value_is_noticed() {
+        let device = Device::new(64 * KIB, Link::Array).unwrap();
+        let store = &mut *stores::keys(Norlog, device, Needs::default()).unwrap();
+        let settings = keys::Settings::create(store, 3).unwrap();
+        settings.check_all(store).unwrap();
+        store.put(&keys::key(1), &[0; 32]).unwrap();
+        assert!(settings.check_all(store).is_err());
+    }
+}
