@@ -31,7 +31,10 @@ macro_rules! examples {
 ))]
 pub enum Command {
     /// Run a device's life on a simulated chip, with power cuts, and check it
-    #[command(after_help = examples!("norlog demo", "norlog demo --chip W25X05CL --cuts 5000 --seed 7"))]
+    #[command(after_help = examples!(
+        "norlog demo",
+        "norlog demo --chip W25X05CL --cuts 5000 --seed 7"
+    ))]
     Demo(demo::Demo),
 
     /// Make an empty volume
@@ -46,7 +49,10 @@ pub enum Command {
     Format(format::Format),
 
     /// Show the geometry, format version, space and counts
-    #[command(after_help = examples!("norlog info flash.img", "norlog info dump.bin --offset 1M --json"))]
+    #[command(after_help = examples!(
+        "norlog info flash.img",
+        "norlog info dump.bin --offset 1M --json"
+    ))]
     Info(info::Info),
 
     /// Store a key's value: the bytes given, or a typed value
@@ -65,7 +71,10 @@ pub enum Command {
     Get(keys::Get),
 
     /// Delete a key
-    #[command(after_help = examples!("norlog del flash.img wifi/ssid", r"norlog del flash.img --escaped 'id\x00\xff'"))]
+    #[command(after_help = examples!(
+        "norlog del flash.img wifi/ssid",
+        r"norlog del flash.img --escaped 'id\x00\xff'"
+    ))]
     Del(keys::Del),
 
     /// List keys in order, one a line, with unprintable bytes as \xNN
@@ -101,7 +110,10 @@ pub enum Command {
     Ls(files::Ls),
 
     /// Make a directory
-    #[command(after_help = examples!("norlog mkdir flash.img /www", "norlog mkdir flash.img /www/img/icons -p"))]
+    #[command(after_help = examples!(
+        "norlog mkdir flash.img /www",
+        "norlog mkdir flash.img /www/img/icons -p"
+    ))]
     Mkdir(files::Mkdir),
 
     /// Rename a file or a directory, or move it into a directory
@@ -109,7 +121,10 @@ pub enum Command {
     Mv(files::Mv),
 
     /// Remove a file or a directory
-    #[command(after_help = examples!("norlog rm flash.img /app.bin", "norlog rm flash.img /www -r"))]
+    #[command(after_help = examples!(
+        "norlog rm flash.img /app.bin",
+        "norlog rm flash.img /www -r"
+    ))]
     Rm(files::Rm),
 
     /// Copy a folder's content into a formatted image, all or nothing
@@ -118,7 +133,10 @@ pub enum Command {
     /// what links point to instead. A name that is too long (over 64 bytes) or is not UTF-8 is an
     /// error, never shortened. Times and permissions are not stored, so the same tree always gives
     /// the same image.
-    #[command(after_help = examples!("norlog pack flash.img assets", "norlog pack flash.img site --to /www --follow-links"))]
+    #[command(after_help = examples!(
+        "norlog pack flash.img assets",
+        "norlog pack flash.img site --to /www --follow-links"
+    ))]
     Pack(pack::Pack),
 
     /// Copy every file out of an image, into a folder and never outside it
@@ -134,19 +152,25 @@ pub enum Command {
     Log(LogCommand),
 
     /// Verify everything, and name each damaged key, file or log
-    #[command(after_help = examples!("norlog check dump.bin", "norlog check dump.bin --offset 1M --json"))]
+    #[command(after_help = examples!(
+        "norlog check dump.bin",
+        "norlog check dump.bin --offset 1M --json"
+    ))]
     Check(check::Check),
 
     /// Extract whatever is intact, also from an image that will not mount
     ///
-    /// DIR gets settings.json, logs/ and files/. Files that could be read only in part go to damaged/,
-    /// and what other states of the volume add goes to older/ and newer/. What was lost is named,
-    /// and the exit status is 0 all the same: use check for a verdict.
+    /// DIR gets settings.json, logs/ and files/. Files that could be read only in part go to
+    /// damaged/, and what other states of the volume add goes to older/ and newer/. What was lost
+    /// is named, and the exit status is 0 all the same: use check for a verdict.
     #[command(after_help = examples!("norlog salvage dump.bin rescued --offset 1M"))]
     Salvage(salvage::Salvage),
 
     /// Map the erase count and the use of each sector
-    #[command(after_help = examples!("norlog wear dump.bin", "norlog wear dump.bin --svg wear.svg"))]
+    #[command(after_help = examples!(
+        "norlog wear dump.bin",
+        "norlog wear dump.bin --svg wear.svg"
+    ))]
     Wear(wear::Wear),
 
     /// Estimate the years until a sector wears out, by running the store on a simulated chip
@@ -162,8 +186,9 @@ pub enum Command {
 
     /// Serve an image as a simulated chip, to flashrom, on 127.0.0.1
     ///
-    /// The image must have the part's size, and need not be formatted. It is saved whenever a client
-    /// lets go of the chip. Clients are served one after another until the command is stopped.
+    /// The image must have the part's size, and need not be formatted. It is saved whenever a
+    /// client lets go of the chip. Clients are served one after another until the command is
+    /// stopped.
     #[command(after_help = examples!(
         "norlog serve flash.img --chip W25X16 --port 4000",
         "flashrom -p serprog:ip=127.0.0.1:4000 -c W25X16 -r dump.bin"

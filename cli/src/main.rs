@@ -1,8 +1,8 @@
 //! `norlog`: the host tool for norlog flash images.
 //!
 //! `args` is the command line and `commands` carries it out. Below them, `image` turns a file into
-//! a mounted volume and back, `contents` reads a volume that may be damaged, and `sheet` and `value`
-//! turn text into settings. Files on the host are written only through `host`.
+//! a mounted volume and back, `contents` reads a volume that may be damaged, and `sheet` and
+//! `value` turn text into settings. Files on the host are written only through `host`.
 
 #![forbid(unsafe_code)]
 
