@@ -51,10 +51,12 @@ pub enum Error<E> {
     LogFull,
     /// The value, record, file or transaction can never fit.
     TooLarge {
-        /// The limit that was passed, in bytes, or in operations for a transaction's capacity.
+        /// The limit that was passed, in bytes. For a transaction it is the capacity in operations, or
+        /// the bytes that its records may take in the journal.
         max: usize,
     },
-    /// Worn-out sectors have used up the reserve. Everything is still readable.
+    /// Worn-out sectors have used up the reserve, or a counter that outlasts any real flash has run
+    /// out. Everything is still readable.
     WornOut,
     /// The key is longer than [`MAX_KEY_LEN`](crate::MAX_KEY_LEN).
     KeyTooLong,
@@ -79,7 +81,7 @@ pub enum Error<E> {
     Encode,
     /// The stored bytes are not exactly one value of the type asked for.
     Decode,
-    /// There is no such file, directory or log.
+    /// There is no such file, directory or log. A missing key or attribute is `None` or `false` instead.
     NotFound,
     /// The name is already taken.
     Exists,
@@ -115,7 +117,7 @@ macro_rules! variants {
         $($variant:ident => $text:literal,)*
     ) => {
         enum Code {
-            Flash = 1,
+            Flash = 1, Retry,
             $($numbered,)*
             $($variant,)*
         }
@@ -124,6 +126,8 @@ macro_rules! variants {
         #[allow(non_upper_case_globals)]
         impl Fault {
             pub(crate) const Flash: Self = Self::new(Code::Flash, 0);
+            /// The operation is to run again once room has been made. No caller ever sees this.
+            pub(crate) const Retry: Self = Self::new(Code::Retry, 0);
             $(#[allow(dead_code)] pub(crate) const $variant: Self = Self::new(Code::$variant, 0);)*
 
             $(pub(crate) const fn $function(number: usize) -> Self {

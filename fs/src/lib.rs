@@ -31,7 +31,7 @@ pub use api::file::{Dir, Entry, File, Kind, Metadata, OpenOptions};
 pub use api::keys::{Keys, ValueInfo};
 pub use api::log::{Log, LogInfo, LogOptions, Logs, Record, Records};
 pub use api::report::{Damage, Report, Role, SectorInfo, Space};
-pub use api::transaction::Transaction;
+pub use api::transaction::{KeyLogTransaction, Transaction};
 pub use blocking::{FileIo, Volume, mount, mount_or_format};
 pub use embedded_io::SeekFrom;
 pub use error::{Error, MountError};
@@ -63,5 +63,5 @@ pub const MAX_ATTRIBUTE_LEN: usize = 64;
 pub const MAX_WRITERS: usize = 5;
 /// The default `RAM` of a [`Volume`]. It serves every volume size.
 pub const DEFAULT_RAM: usize = 2688;
-/// A `RAM` for small MCUs. It serves up to 256 sectors, and merges the index more often.
-pub const SMALL_RAM: usize = 192;
+/// A `RAM` for small MCUs. It serves up to 128 sectors, and merges the index more often.
+pub const SMALL_RAM: usize = 176;

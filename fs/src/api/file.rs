@@ -1,12 +1,13 @@
 //! The types of the file face.
 
 use crate::bytes::{copy, head};
-use crate::error::{Fault, Res};
+use crate::error::Error;
 use crate::format::geometry::MAX_CHUNK;
 use crate::format::items::Inode;
 use crate::format::key::{Id, Key, Part};
 use crate::format::span::Span;
 use core::fmt;
+use embedded_io::SeekFrom;
 
 /// The bits of `File::flags` and `OpenOptions`.
 pub(crate) mod flag {
@@ -33,11 +34,11 @@ pub(crate) mod flag {
     pub(crate) const HALF_DONE: u16 = 1 << 12;
     /// The buffered chunk starts at the old end of the file, and has never been stored.
     pub(crate) const NEW: u16 = 1 << 13;
-    /// The handle lives only within one call.
-    pub(crate) const BRIEF: u16 = 1 << 14;
+    /// A sync has committed a patch or a limit, which is still to be folded into the body.
+    pub(crate) const UNFOLDED: u16 = 1 << 14;
 }
 
-/// How to open a file.
+/// How to open a file. Every option but `read` allows writing; only `create` and `create_new` create.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[must_use]
 pub struct OpenOptions(pub(crate) u16);
@@ -89,6 +90,7 @@ impl OpenOptions {
 /// fails midway or is dropped, when the volume is mounted again, or when it is the least recently used
 /// of more than [`MAX_WRITERS`](crate::MAX_WRITERS). What it had not synced is then discarded. The same
 /// events give back the space of a writer that was dropped without being closed.
+#[must_use = "a file that is dropped unclosed loses what it has not synced"]
 #[repr(C)] // The buffer comes first, where it is word-aligned.
 pub struct File {
     /// One chunk. A file without a body is all in here.
@@ -163,23 +165,31 @@ impl File {
         }
     }
 
-    /// What the keys of those chunks start with.
-    pub(crate) fn unsynced_keys(&self, body: Id) -> Key {
-        Key::part(body, self.part(), &[])
-    }
-
-    pub(crate) fn begin_call(&mut self) {
-        self.flags |= flag::BUSY;
-    }
-
     /// Ends a call. The handle stays usable if the call succeeded, or stopped before it changed anything.
-    pub(crate) fn end_call(&mut self, result: Res) -> Res {
-        let harmless =
-            matches!(result, Err(Fault::Full | Fault::Corrupt)) && !self.is(flag::HALF_DONE);
-        if result.is_ok() || harmless {
+    pub(crate) fn end_call<T, E>(&mut self, result: Result<T, Error<E>>) -> Result<T, Error<E>> {
+        let refused = matches!(
+            result,
+            Err(Error::Full | Error::TooLarge { .. } | Error::Corrupt | Error::WrongMode)
+        );
+        if result.is_ok() || refused && !self.is(flag::HALF_DONE) {
             self.flags &= !(flag::BUSY | flag::HALF_DONE);
         }
         result
+    }
+
+    /// How far `position` lies past the end.
+    pub(crate) fn gap(&self, position: u32) -> usize {
+        position.saturating_sub(self.size) as usize
+    }
+
+    pub(crate) fn seek(&mut self, to: SeekFrom) -> Option<u32> {
+        let position = match to {
+            SeekFrom::Start(position) => position,
+            SeekFrom::End(offset) => u64::from(self.size).checked_add_signed(offset)?,
+            SeekFrom::Current(offset) => u64::from(self.position).checked_add_signed(offset)?,
+        };
+        self.position = position.try_into().ok()?;
+        Some(self.position)
     }
 
     /// Empties the buffer, for a chunk that starts at `start`.

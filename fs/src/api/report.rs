@@ -16,7 +16,8 @@ impl Space {
     }
 
     /// What is set aside for the stored keys, logs and files, with their index and the slack that
-    /// the collector needs. The fixed reserve is in neither this nor `free`.
+    /// the collector needs. It can be up to twice their length: a 2 KiB value counts as 4 KiB. The fixed
+    /// reserve is in neither this nor `free`.
     pub fn used(&self) -> u32 {
         self.used
     }

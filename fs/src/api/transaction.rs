@@ -10,14 +10,19 @@ use core::fmt;
 ///
 /// It borrows its data and touches no flash, so dropping it discards it. Later operations see the
 /// effect of earlier ones, and the last write to a key wins. It holds up to `N` operations, and must fit
-/// one sector: 32 operations with 2 KiB of keys and values always do.
+/// one sector. Any 32 puts, deletes and small file writes with 2 KiB of names and data in all do. An
+/// append takes about 25 bytes more, and 20 for each run that it drops; a rename takes about 45.
 ///
-/// `FILES` says whether it can hold file operations. Firmware that sets it to `false` links no file code.
+/// `FILES` says whether it can hold file operations: see [`KeyLogTransaction`].
 #[derive(Clone)]
 pub struct Transaction<'a, const N: usize = 32, const FILES: bool = true> {
-    pub(crate) steps: heapless::Vec<Step<'a>, N>,
-    pub(crate) overflowed: bool,
+    steps: [Step<'a>; N],
+    /// It counts on past `N`.
+    len: usize,
 }
+
+/// A transaction of keys and logs only, for firmware that is to link no file code.
+pub type KeyLogTransaction<'a, const N: usize = 32> = Transaction<'a, N, false>;
 
 /// One operation. The steps after it read its outcome in place of the index.
 #[derive(Clone, Copy)]
@@ -44,17 +49,6 @@ pub(crate) enum NameOp<'a> {
     CreateDir,
     Remove,
     RenameFrom(&'a str),
-}
-
-impl NameOp<'_> {
-    /// The file content that it stores.
-    pub(crate) fn data(&self) -> &[u8] {
-        if let Self::Write(data) = self {
-            data
-        } else {
-            &[]
-        }
-    }
 }
 
 /// An operation on the directory tree, and its outcome once it has been staged.
@@ -120,14 +114,22 @@ impl<'a, const N: usize, const FILES: bool> Transaction<'a, N, FILES> {
     /// [`TooLarge`](crate::Error::TooLarge).
     pub const fn with_capacity() -> Self {
         Self {
-            steps: heapless::Vec::new(),
-            overflowed: false,
+            steps: [Step::Delete { key: &[] }; N],
+            len: 0,
         }
     }
 
     fn push(&mut self, step: Step<'a>) -> &mut Self {
-        self.overflowed |= self.steps.push(step).is_err();
+        if let Some(place) = self.steps.get_mut(self.len) {
+            *place = step;
+        }
+        self.len = self.len.saturating_add(1);
         self
+    }
+
+    /// The operations, unless there are too many.
+    pub(crate) fn steps(&mut self) -> Option<&mut [Step<'a>]> {
+        self.steps.get_mut(..self.len)
     }
 
     /// Stores a value.
@@ -150,7 +152,7 @@ impl<'a, const N: usize, const FILES: bool> Transaction<'a, N, FILES> {
         self.push(Step::Delete { key })
     }
 
-    /// Appends a record to a log.
+    /// Appends a record to a log. [`log_info`](crate::Volume::log_info) says what number it will get.
     pub fn append(&mut self, log: Log, data: &'a [u8]) -> &mut Self {
         self.push(Step::Append {
             log,
@@ -175,6 +177,11 @@ impl<'a, const N: usize> Transaction<'a, N, true> {
         self.push(Step::Name(NameStep::new(NameOp::Write(data), path)))
     }
 
+    /// Creates a directory.
+    pub fn create_dir(&mut self, path: &'a str) -> &mut Self {
+        self.push(Step::Name(NameStep::new(NameOp::CreateDir, path)))
+    }
+
     /// Renames a file or directory, replacing the target.
     pub fn rename(&mut self, from: &'a str, to: &'a str) -> &mut Self {
         self.push(Step::Name(NameStep::new(NameOp::RenameFrom(from), to)))
@@ -189,7 +196,7 @@ impl<'a, const N: usize> Transaction<'a, N, true> {
 impl<const N: usize, const FILES: bool> fmt::Debug for Transaction<'_, N, FILES> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Transaction")
-            .field("operations", &self.steps.len())
+            .field("operations", &self.len)
             .finish_non_exhaustive()
     }
 }

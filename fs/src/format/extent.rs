@@ -18,6 +18,16 @@ pub(crate) struct Extent {
 }
 
 impl Extent {
+    /// An extent that has no place on flash yet.
+    pub(crate) const fn at(body: Id, part: Part, position: u32) -> Self {
+        Self {
+            body,
+            part,
+            position,
+            span: Span::NONE,
+        }
+    }
+
     /// The position after its last byte.
     pub(crate) fn end(&self, geometry: Geometry) -> u32 {
         self.position

@@ -1,7 +1,7 @@
 //! Sectors and addresses, and where things lie inside a sector.
 //!
 //! ```text
-//! journal sector  | header | void void | seal pairs | guard | transactions ...  | wear | claim |
+//! journal sector  | header | void marks | seal marks | guard | transactions ...  | wear | claim |
 //! other sectors   | blank  | index nodes, or extents ...                        | wear | claim |
 //! ```
 
@@ -20,8 +20,8 @@ pub(crate) const MAX_CHUNK: usize = 251;
 pub(crate) const TRANSACTION_MARKS: u32 = 3;
 /// Marks that disown a header.
 pub(crate) const VOID_MARKS: u32 = 3;
-/// Marks that are never programmed, and so show when an interrupted erase has left rubbish.
-pub(crate) const GUARD_MARKS: u32 = 2;
+/// Bytes that are never programmed, and so show when an interrupted erase has left rubbish.
+pub(crate) const GUARD_LEN: usize = 6;
 
 const MAX_VOLUME: u32 = 32 << 20;
 const MAX_SECTOR: u32 = 128 << 10;
@@ -161,9 +161,13 @@ impl Geometry {
         if self.write_size() <= 8 { 12 } else { 8 }
     }
 
+    pub(crate) fn guard(self, sector: Sector) -> Addr {
+        self.header_marks(sector) + self.marks(VOID_MARKS + self.seal_marks())
+    }
+
     /// Where a journal sector's first transaction begins.
     pub(crate) fn transactions(self, sector: Sector) -> Addr {
-        self.header_marks(sector) + self.marks(VOID_MARKS + self.seal_marks() + GUARD_MARKS)
+        self.guard(sector) + self.align(GUARD_LEN as u32)
     }
 
     /// The bytes that a journal sector has for transactions.

@@ -30,6 +30,9 @@ const MAGIC: u32 = u32::from_be_bytes(*b"NLOG");
 pub(crate) struct Sequence(pub u32);
 
 impl Sequence {
+    /// No sector has this.
+    pub(crate) const NONE: Self = Self(0);
+
     pub(crate) fn decode(bytes: &mut [u8]) -> Option<Self> {
         let content = frame::open(Seed::SEQUENCE, bytes.get_mut(..SEQUENCE_LEN)?)?;
         Some(Self(Reader(content).take(4)))
@@ -180,7 +183,7 @@ impl State {
     pub(crate) const EMPTY: Self = Self {
         root: Span::NONE,
         usage: Usage { items: 0, index: 0 },
-        id_limit: 0,
+        id_limit: 1,
         spare: Sector(0),
         spare_erased: false,
         erased: Erased::NONE,
@@ -247,12 +250,12 @@ pub(crate) struct Header {
 }
 
 impl Header {
-    /// The header of an empty volume, which takes over what `state` says about free sectors.
+    /// The header of an empty volume, which takes over what `state` says about free sectors. It
+    /// keeps the ids too, so that handles to the old volume find nothing in the new.
     pub(crate) fn first(sequence: Sequence, state: State) -> Self {
         let state = State {
             root: Span::NONE,
             usage: Usage { items: 0, index: 0 },
-            id_limit: 1,
             ..state
         };
         Self {
@@ -292,7 +295,7 @@ impl Header {
 
     /// Decodes what follows the label.
     pub(crate) fn decode(bytes: &mut [u8], sequence: Sequence, geometry: Geometry) -> Option<Self> {
-        let body = frame::open(Seed::header(sequence.0), rest_mut(bytes, PROBE_LEN))?;
+        let body = frame::open(Seed::header(sequence.0), bytes)?;
         let (state, _) = State::decode(body, geometry)?;
         let mut fields = Reader(rest(body, STATE_LEN));
         Some(Self {
@@ -301,8 +304,13 @@ impl Header {
             state,
             tail_sectors: fields.take(1) as u8,
             tail_offset: fields.take(3),
-            previous_end: Addr(fields.take(4)),
+            previous_end: Self::previous_end(body),
         })
+    }
+
+    /// The last field of the checked content of that.
+    pub(crate) fn previous_end(body: &[u8]) -> Addr {
+        Addr(Reader(rest(body, STATE_LEN + CHAIN_LEN - 4)).take(4))
     }
 }
 
@@ -357,7 +365,7 @@ mod tests {
             label.admit(geometry, Addr(4 * 8192), true),
             Err(Fault::OtherGeometry)
         );
-        let read = Header::decode(&mut bytes, label.sequence, geometry).unwrap();
+        let read = Header::decode(&mut bytes[PROBE_LEN..], label.sequence, geometry).unwrap();
         assert_eq!(read.state, state);
         assert_eq!(
             (read.tail_sectors, read.tail_offset, read.previous_end),

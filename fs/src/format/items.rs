@@ -45,6 +45,10 @@ impl Inode {
         }
     }
 
+    pub(crate) fn is_folded(&self) -> bool {
+        !self.patched && self.limit == Self::NO_LIMIT
+    }
+
     pub(crate) fn encode(&self) -> [u8; Self::LEN] {
         let mut bytes = [0; Self::LEN];
         let mut fields = Writer(&mut bytes);

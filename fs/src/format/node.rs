@@ -56,6 +56,23 @@ impl Node {
         rest(self.content(), self.entries_at())
     }
 
+    /// Gives the last entry its span, or takes it out again.
+    pub(crate) fn settle_last(&mut self, span: Option<Span>) {
+        match span {
+            Some(span) => {
+                _ = copy(
+                    rest_mut(&mut self.bytes.0, self.len - SPAN_LEN),
+                    &span.encode(),
+                )
+            }
+            None => {
+                self.len -= entries::iter(self.entries())
+                    .last()
+                    .map_or(0, |entry| entry.len())
+            }
+        }
+    }
+
     /// Adds an entry, unless the node is full.
     pub(crate) fn insert(&mut self, key: &[u8], span: Span) -> bool {
         let (at, len) = (self.entries_at(), self.entries().len());

@@ -32,6 +32,8 @@ pub(crate) struct Marks {
     pub touched: u32,
     /// More than one flipped bit could explain.
     pub firm: u32,
+    /// Fully programmed, but for at most one flipped bit.
+    pub solid: u32,
 }
 
 pub(crate) struct Device<F: NorFlash> {
@@ -192,6 +194,16 @@ impl<F: NorFlash> Device<F> {
         Ok(true)
     }
 
+    /// The number of programmed bits in up to 32 bytes.
+    pub(crate) async fn zeros(&mut self, at: Addr, len: usize) -> Res<u32> {
+        Ok(self
+            .peek(at, len)
+            .await?
+            .iter()
+            .map(|byte| byte.count_zeros())
+            .sum())
+    }
+
     /// Reads up to 32 marks. A mark is the first byte of a write unit.
     pub(crate) async fn marks(&mut self, at: Addr, count: u32) -> Res<Marks> {
         let (geometry, mut marks, mut index) = (self.geometry, Marks::default(), 0);
@@ -199,10 +211,11 @@ impl<F: NorFlash> Device<F> {
             let len = geometry.marks(count - 1 - index) + 1;
             let bytes = self.peek(at + geometry.marks(index), len as usize).await?;
             let mut offset = 0;
-            while let Some(byte) = bytes.get(offset) {
-                let zeros = !byte;
-                marks.touched |= u32::from(zeros != 0) << index;
-                marks.firm |= u32::from(zeros & zeros.wrapping_sub(1) != 0) << index;
+            while let Some(&byte) = bytes.get(offset) {
+                let has_two = |bits: u8| bits & bits.wrapping_sub(1) != 0;
+                marks.touched |= u32::from(byte != 0xff) << index;
+                marks.firm |= u32::from(has_two(!byte)) << index;
+                marks.solid |= u32::from(!has_two(byte)) << index;
                 index += 1;
                 offset += geometry.write_size() as usize;
             }
@@ -331,11 +344,20 @@ impl<F: NorFlash> Device<F> {
         self.program().await.map(drop)
     }
 
-    /// Checks that marks are set well enough to stay so if a bit flips.
+    /// Checks that marks are fully programmed.
     pub(crate) async fn check_marks(&mut self, at: Addr, count: u32) -> Res {
-        let marks = self.marks(at, count).await?;
-        if marks.firm.trailing_ones() < count {
-            self.fail(at, marks.touched == 0);
+        let (mut any, mut all) = (0, 0xff);
+        for mark in 0..count {
+            let byte = self
+                .peek(at + self.geometry.marks(mark), 1)
+                .await?
+                .first()
+                .copied()
+                .unwrap_or(0xff);
+            (any, all) = (any | byte, all & byte);
+        }
+        if any != 0 {
+            self.fail(at, all == 0xff);
         }
         Ok(())
     }

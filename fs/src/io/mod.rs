@@ -4,6 +4,8 @@
 //! ranges of the map into keys, logs and files. The build script makes the blocking twin of this tree by
 //! deleting the async keywords, so paths within it are relative and nothing else here may be async.
 
+#[macro_use]
+mod call;
 mod device;
 mod engine;
 mod faces;

@@ -110,8 +110,7 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     /// next put or append waits for no erase, unless the volume is nearly full. Calling it is optional.
     pub async fn maintain(&mut self) -> Result<bool, Error<F::Error>> {
         let result = self.engine.maintain().await;
-        let result = self.engine.optional(result).await;
-        self.engine.finish(result.map(|more| more == Some(true)))
+        self.engine.finish(result)
     }
 
     /// The total, used and free space. This reads the whole index, and on a writable volume it first
@@ -123,8 +122,7 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
 
     /// Calls `each` with the wear and use of every sector, in order.
     pub async fn sectors(&mut self, each: impl FnMut(SectorInfo)) -> Result<(), Error<F::Error>> {
-        let result = self.engine.describe_sectors(each).await;
-        self.engine.finish(result)
+        reading!(self.engine, self.engine.describe_sectors(each).await)
     }
 
     /// How often `event` has happened since the volume was made.

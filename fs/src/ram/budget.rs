@@ -84,15 +84,16 @@ impl Budget {
 
     /// The sectors that must be free whenever a caller's transaction commits: one to move items to,
     /// and those for a rebuild. An index that now takes fewer than that may keep the difference.
+    /// With slots to share, a pass can open a bulk sector as well, and a cut can close one.
     pub(crate) fn reserve(self, usage: Usage, index_sectors: u32) -> u32 {
         let rebuild = self.rebuild_sectors(usage);
-        rebuild + rebuild.saturating_sub(index_sectors) + 1 + u32::from(self.shares_slots())
+        rebuild + rebuild.saturating_sub(index_sectors) + if self.shares_slots() { 3 } else { 1 }
     }
 
     /// How much of `Usage::items` the volume holds beside an index of this size.
     pub(crate) fn capacity(self, index: u32, retired: u32) -> u32 {
         let index = self.index_sectors(index.saturating_add(INDEX_MARGIN));
-        let fixed = if self.shares_slots() { 4 } else { 2 };
+        let fixed = if self.shares_slots() { 5 } else { 2 };
         let overhead = fixed + 2 * index + index / 2 + retired;
         u32::from(self.0.sectors).saturating_sub(overhead) << self.0.sector_shift
     }
@@ -150,7 +151,7 @@ impl Budget {
     pub(crate) fn free(self, usage: Usage, retired: u32, extent_open: bool) -> u32 {
         // Each extent has a key, and one may start part of the way into a slot.
         let usage = usage.plus(self.file_charge());
-        let partial = u32::from(extent_open) + u32::from(self.shares_slots());
+        let partial = u32::from(extent_open);
         let room = |extents: u32| {
             let index = usage.index.saturating_add(16 * extents);
             self.capacity(index, retired).saturating_sub(usage.items)
@@ -228,6 +229,7 @@ impl Tally {
         moved
     }
 
+    #[inline(never)]
     pub(crate) fn usage(&self) -> Usage {
         let geometry = self.budget.0;
         let headroom = self.headroom + geometry.marks(TRANSACTION_MARKS + 2);

@@ -57,7 +57,7 @@ impl Replay {
     }
 
     /// What the last entry adds to the time that a mount takes: a log record has no key to read.
-    pub(crate) fn reads(&self) -> u32 {
+    pub(crate) fn reads(&self) -> u16 {
         if self.run.is_some() { 1 } else { 3 }
     }
 }
@@ -79,15 +79,15 @@ pub(crate) struct Journal {
     /// Where the last of them ends.
     pub tail_end: Addr,
     /// The flash reads that replaying the tail takes.
-    pub tail_reads: u32,
+    pub tail_reads: u16,
     /// About how many leaves the tail changes.
-    pub tail_leaves: u32,
+    pub tail_leaves: u16,
     /// The leaf that was counted last.
     pub last_leaf: Addr,
     /// The highest sequence number on the flash, sealed or not.
     pub newest: Sequence,
-    /// The sequence number of the volume's first sector; `None` while a format is opening that.
-    pub born: Option<Sequence>,
+    /// The sequence number of the volume's first sector; none while a format is opening that.
+    pub born: Sequence,
 }
 
 impl Journal {
@@ -104,7 +104,7 @@ impl Journal {
         tail_leaves: 0,
         last_leaf: Addr(0),
         newest: Sequence(0),
-        born: None,
+        born: Sequence::NONE,
     };
 
     /// Whether some pair of seal marks is set. The second of a pair proves the first solid.
@@ -153,7 +153,7 @@ pub(crate) struct Draft {
     pub usage: Usage,
     /// Whether the transaction stores more than it replaces. Only then can it be refused.
     pub grows: bool,
-    pub admitted: bool,
+
     /// Whether it starts with a state record.
     pub has_state: bool,
     /// What the last key added has in common with the last one committed.
@@ -171,7 +171,7 @@ impl Draft {
             table: 0,
             usage: Usage::ZERO,
             grows: false,
-            admitted: false,
+
             has_state: false,
             shared: usize::MAX,
             key_len: 0,
@@ -197,7 +197,7 @@ impl Draft {
             len: marks,
             records,
             grows: self.grows,
-            admitted: self.admitted,
+
             ..Self::new()
         };
     }

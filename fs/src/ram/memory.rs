@@ -16,7 +16,7 @@ pub(crate) struct Memory<const RAM: usize> {
     map_len: usize,
     table_len: usize,
     /// The number of clear bits.
-    free: u32,
+    free: u16,
     pub overflowed: bool,
     bytes: [u8; RAM],
 }
@@ -43,7 +43,7 @@ impl<const RAM: usize> Memory<RAM> {
 
     /// The number of sectors known to be free.
     pub(crate) fn free(&self) -> u32 {
-        self.free
+        self.free.into()
     }
 
     pub(crate) fn is_free(&self, sector: Sector) -> bool {
@@ -69,7 +69,7 @@ impl<const RAM: usize> Memory<RAM> {
         if let Some(last) = map.get_mut(usize::from(sectors / 8)) {
             *last = 0xff << (sectors % 8);
         }
-        self.free = sectors.into();
+        self.free = sectors;
     }
 
     pub(crate) fn table(&self) -> &[u8] {

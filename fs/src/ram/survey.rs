@@ -114,6 +114,8 @@ pub(crate) struct Victims {
 }
 
 impl Victims {
+    pub(crate) const NONE: Self = Self::none(Sector(0));
+
     pub(crate) const fn none(first: Sector) -> Self {
         Self {
             first,

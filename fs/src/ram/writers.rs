@@ -20,11 +20,11 @@ pub(crate) struct Slot {
 }
 
 pub(crate) struct Writers {
-    /// The least recently used comes first. The extra one is for a call that writes a whole file.
-    slots: heapless::Vec<Slot, { crate::MAX_WRITERS + 1 }, u8>,
+    /// The least recently used comes first.
+    slots: heapless::Vec<Slot, { crate::MAX_WRITERS }, u8>,
     /// The extent that is being written to the bulk sector, and that no record names yet.
     pub extent: Option<Extent>,
-    brief: Option<u32>,
+
     /// There may be orphans that no writer owns.
     pub purge_due: bool,
 }
@@ -33,22 +33,13 @@ impl Writers {
     pub(crate) const NONE: Self = Self {
         slots: heapless::Vec::new(),
         extent: None,
-        brief: None,
+
         purge_due: false,
     };
 
-    /// Adds a writer. One that is `brief` ends within its call, and takes no other's place.
-    pub(crate) fn open(&mut self, ticket: u32, parent: Id, name: &[u8], limit: u32, brief: bool) {
+    pub(crate) fn open(&mut self, ticket: u32, parent: Id, name: &[u8], limit: u32) {
         self.evict_name(parent, name);
-        // A brief writer whose call was dropped is still here.
-        if let Some(dropped) = core::mem::replace(&mut self.brief, brief.then_some(ticket)) {
-            self.evict_ticket(dropped);
-        }
-        if let Some(&oldest) = self
-            .slots
-            .first()
-            .filter(|_| !brief && self.slots.len() >= crate::MAX_WRITERS)
-        {
+        if let Some(&oldest) = self.slots.first().filter(|_| self.slots.is_full()) {
             self.evict_ticket(oldest.ticket);
         }
         let (name_hash, body) = (hash(name), Id::NONE);
@@ -97,6 +88,5 @@ impl Writers {
             .iter()
             .any(|slot| chosen(slot) && slot.body != Id::NONE);
         self.slots.retain(|slot| !chosen(slot));
-        self.extent = self.extent.filter(|extent| self.owns(extent.body));
     }
 }

@@ -6,7 +6,7 @@
 
 use super::Engine;
 use crate::api::config::BLOCK;
-use crate::bytes::{copy, is_blank};
+use crate::bytes::copy;
 use crate::error::Res;
 use crate::format::geometry::{SLOT, Sector};
 use crate::format::header::{Erased, WEAR_LEN, decode_wear, encode_wear};
@@ -110,7 +110,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         self.device.mark(self.geometry().claim(sector)).await
     }
 
-    async fn wear_frame(&mut self, sector: Sector) -> Res<[u8; WEAR_LEN]> {
+    pub(crate) async fn erase_count(&mut self, sector: Sector) -> Res<Option<u32>> {
         let mut bytes = [0; WEAR_LEN];
         copy(
             &mut bytes,
@@ -118,15 +118,12 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
                 .peek(self.geometry().end(sector), WEAR_LEN)
                 .await?,
         );
-        Ok(bytes)
-    }
-
-    pub(crate) async fn erase_count(&mut self, sector: Sector) -> Res<Option<u32>> {
-        Ok(decode_wear(self.wear_frame(sector).await?))
+        Ok(decode_wear(bytes))
     }
 
     /// Stands in for a count that a cut destroyed: that of the next sector to have one, which has done
     /// as many laps as this one. On new flash none ahead has one.
+    #[inline(never)]
     async fn guess_erase_count(&mut self, sector: Sector) -> Res<u32> {
         let geometry = self.geometry();
         let behind = self
@@ -149,7 +146,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     pub(super) async fn erase(&mut self, first: Sector, count: u16) -> Res {
         let geometry = self.geometry();
         let sectors = (first.0..first.0 + count).map(Sector);
-        let durable = self.durable;
+        let durable = &self.durable;
         let listed = |sector| {
             durable.erased.contains(sector) || durable.spare_erased && durable.spare == sector
         };
@@ -157,12 +154,12 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             self.distrust_erased().await?;
         }
 
-        let (mut frames, mut guess) = ([[0; WEAR_LEN]; MAX_BLOCK], None);
-        for (frame, sector) in frames.iter_mut().zip(sectors.clone()) {
-            *frame = self.wear_frame(sector).await?;
-            if guess.is_none() && decode_wear(*frame).is_none() {
-                guess = Some(self.guess_erase_count(sector).await?);
-            }
+        let (mut counts, mut guess) = ([0; MAX_BLOCK], None);
+        for (count, sector) in counts.iter_mut().zip(sectors.clone()) {
+            *count = match self.erase_count(sector).await?.or(guess) {
+                Some(count) => count,
+                None => *guess.insert(self.guess_erase_count(sector).await?),
+            };
         }
 
         self.device
@@ -171,20 +168,21 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
                 u32::from(count) << geometry.sector_shift,
             )
             .await?;
-        for (frame, sector) in frames.iter().zip(sectors) {
-            let now = self.wear_frame(sector).await?;
-            if !is_blank(&now) {
-                // A few stuck bits are wear. Data that is all still there is an erase that was ignored.
-                let zeros: u32 = now.iter().map(|byte| byte.count_zeros()).sum();
-                self.device
-                    .fail(geometry.start(sector), now == *frame && zeros > 16);
-            }
-            let count = decode_wear(*frame).or(guess).unwrap_or(0) + 1;
-            self.device
-                .write(geometry.end(sector), &encode_wear(count))
-                .await?;
+        for (count, sector) in counts.iter().zip(sectors) {
+            self.record_erase(sector, count + 1).await?;
         }
         Ok(())
+    }
+
+    #[inline(never)]
+    async fn record_erase(&mut self, sector: Sector, count: u32) -> Res {
+        let at = self.geometry().end(sector);
+        let zeros = self.device.zeros(at, WEAR_LEN).await?;
+        if zeros > 0 {
+            // A few stuck bits are wear. Data that is all still there is an erase that was ignored.
+            self.device.fail(at, zeros > 16);
+        }
+        self.device.write(at, &encode_wear(count)).await
     }
 
     /// Whether `first` starts one of the flash's blocks, all of which is free.

@@ -52,14 +52,19 @@ impl Walk {
 
 impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     /// Moves on to the next leaf. The entries of the last must have been gone through, if it had changes.
-    pub(super) async fn next_leaf(&mut self, walk: &mut Walk) -> Res<Option<Child>> {
+    pub(super) async fn next_leaf(
+        &mut self,
+        walk: &mut Walk,
+        parents: Cache,
+    ) -> Res<Option<Child>> {
         if walk.end.is_empty() {
             walk.change = self.in_tail(&[], Towards::Next, &mut walk.changed).await?;
         } else if walk.end.space() == space::END {
             return Ok(None);
         }
-        (walk.key, walk.at) = (walk.end, None);
-        self.locate(&walk.key, Towards::Next, &mut walk.end)
+        walk.key.set(&walk.end);
+        walk.at = None;
+        self.locate(parents, &walk.key, Towards::Next, &mut walk.end)
             .await
             .map(Some)
     }
@@ -122,7 +127,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         self.forget_nodes();
 
         let (mut walk, mut tally) = (Walk::START, Tally::new(self.budget()));
-        while let Some(child) = self.next_leaf(&mut walk).await? {
+        while let Some(child) = self.next_leaf(&mut walk, Cache::Parent).await? {
             if let Child::Leaf(span) = child {
                 survey.add_leaf(geometry.sector_of(span.at), span.len());
                 self.open_leaf(&mut walk, span).await?;
@@ -155,11 +160,12 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
 
     fn mark_retired(&mut self, survey: &mut Survey<'_>, sector: Sector) {
         self.memory.set_used(sector, true);
-        self.sectors.retired += 1;
+        self.sectors.retired = self.sectors.retired.saturating_add(1);
         survey.add_retired(sector);
     }
 
     /// Marks the sectors that are in use though no key refers to them.
+    #[inline(never)]
     fn mark_unindexed(&mut self, survey: &mut Survey<'_>) {
         let geometry = self.geometry();
         if let Some(at) = self.sectors.index_head {
@@ -188,23 +194,15 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         }
     }
 
-    /// Whether the next extent would start part of the way into a slot.
-    pub(crate) fn has_bulk_room(&self) -> bool {
-        let geometry = self.geometry();
-        self.sectors
-            .bulk_head
-            .is_some_and(|at| geometry.room(at) >= geometry.chunk_stride())
-    }
-
     pub(crate) async fn space(&mut self) -> Res<Space> {
-        self.enter().await?;
-        self.settle_space().await?;
+        self.settle().await?;
         if self.writers.extent.is_none() {
             // A new file then starts on a slot, and is charged for none that it does not fill.
-            self.keep_bulk_head_for_slot();
+            self.start_on_slot();
         }
         self.count().await?;
-        let (budget, usage, retired) = (self.budget(), self.state.usage, self.sectors.retired);
+        let (budget, usage, retired) =
+            (self.budget(), self.state.usage, self.sectors.retired.into());
         let for_index = budget.capacity(0, retired) - budget.capacity(usage.index, retired);
         Ok(Space {
             total: self.geometry().size(),
@@ -215,7 +213,6 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     pub(crate) async fn describe_sectors(&mut self, mut each: impl FnMut(SectorInfo)) -> Res {
-        self.enter().await?;
         let sectors = self.geometry().sectors;
         for first in (0..sectors).step_by(WINDOW.into()) {
             let mut loads = [Load::default(); WINDOW as usize];

@@ -1,7 +1,7 @@
 //! Choosing the sectors that a pass empties: the cheapest, for space, and cold ones, for wear.
 
-use super::{Engine, Need};
-use crate::error::Res;
+use super::Engine;
+use crate::error::{Res, ensure};
 use crate::format::geometry::{SLOT, Sector};
 use crate::format::node::NODE_LEN;
 use crate::ram::survey::{Load, Survey, Victims, WINDOW};
@@ -13,52 +13,22 @@ const WINDOWS_COMPARED: u16 = 4;
 const MAX_LEAVES: u32 = 96;
 /// The most journal sectors that one pass fills with moved items.
 const MAX_FILLED: u32 = 5;
-/// The most sectors erased ahead for the next merge, so that no one call waits for them all.
-const MERGE_AHEAD: u32 = 3;
-
 impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
-    /// Takes one step towards `wanted` free sectors, or fails. Says whether it wrote anything.
-    pub(super) async fn collect_urgently(&mut self, wanted: u32) -> Res<bool> {
-        if !self.sectors.counted {
-            self.count().await?;
-            return Ok(false);
-        }
+    /// Takes one step towards `wanted` free sectors, or fails.
+    pub(super) async fn collect_urgently(&mut self, wanted: u32) -> Res {
         let victims = self.find_victims(true).await?;
         if victims.gain == 0 {
             let compact = self.budget().rebuild_sectors(self.state.usage);
-            if self.sectors.index_sectors <= compact || self.memory.free() >= wanted {
-                return Err(self.exhausted());
-            }
+            let is_bloated = self.sectors.index_sectors > compact && self.memory.free() < wanted;
+            ensure(is_bloated, self.exhausted())?;
             self.sectors.rebuild = true;
         }
-        self.pass(&victims).await.map(|()| true)
-    }
-
-    /// Does one piece of housekeeping that could also wait. Says whether there was any.
-    pub(super) async fn chore(&mut self, need: Need) -> Res<bool> {
-        // The checkpoint must leave the caller its room, or this call would have to collect as well.
-        if self.head_room() < need.bytes + self.budget().pass_overhead() {
-            return Ok(false);
-        }
-        if self.level().await? || self.collect_early(need.idle).await? {
-            return Ok(true);
-        }
-        let next_merge = self.pass_bytes(0).saturating_sub(self.index_room());
-        let sectors = self.budget().index_sectors(next_merge).min(MERGE_AHEAD);
-        if need.idle
-            || sectors < 2
-            || u32::from(self.state.erased.count) >= sectors
-            || !self.tail_is_due(0, true)
-        {
-            return Ok(false);
-        }
-        let erased = self.erase_ahead(1).await?;
-        Ok(self.take_failure()? || erased)
+        self.pass(&victims).await
     }
 
     /// Keeps some sectors free beyond the reserve, where that is cheap. With them, a pass through a large
     /// index need not rebuild it, and a write after `maintain` need not collect.
-    async fn collect_early(&mut self, idle: bool) -> Res<bool> {
+    pub(super) async fn collect_early(&mut self, idle: bool) -> Res<bool> {
         let (budget, credit) = (self.budget(), self.sectors.credit);
         let margin = match budget.rebuild_sectors(self.state.usage) {
             1 => 0,
@@ -84,12 +54,13 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             return Ok(false);
         }
         self.pass(&victims).await?;
-        // The sectors that this pass took earn nothing, so idle work comes to an end.
+        // The sectors that this pass took earn nothing.
         self.sectors.credit = credit - 1;
         Ok(true)
     }
 
     /// The best victims of a few windows; if it is `urgent`, of as many as it takes to find any.
+    #[inline(never)] // Its window is off the stack before the pass starts.
     async fn find_victims(&mut self, urgent: bool) -> Res<Victims> {
         let (sectors, room) = (self.geometry().sectors, self.geometry().journal_room());
         let score = |victims: &Victims| {
@@ -155,13 +126,22 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             .map_or(0, |at| geometry.room(at))
     }
 
+    /// How many new journal sectors a pass may take.
+    fn sectors_to_fill(&self) -> u32 {
+        let (free, reserve) = (self.memory.free(), self.reserve());
+        // One short of the reserve, the bulk sector and the head have a sector's room between them.
+        (free + 1)
+            .saturating_sub(reserve)
+            .max((self.budget().shares_slots() && free + 1 == reserve).into())
+    }
+
     /// What it takes to empty a sector, in bytes; `None` if a pass may not.
     fn weight(&self, sector: Sector, load: Load) -> Option<u32> {
         if !self.is_movable(sector) || load.is_retired() {
             None
         } else if sector == self.head_sector() {
             // Emptying the head gives up its room, and needs another sector at once.
-            (self.memory.free() >= self.reserve()).then_some(load.cost() + self.head_room())
+            (self.sectors_to_fill() > 0).then_some(load.cost() + self.head_room())
         } else if load.has_leaves() {
             // Each leaf that moves changes its parent too.
             Some(2 * load.live())
@@ -172,15 +152,13 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     /// The emptiest sectors of a window, as far as there is room for their items.
+    #[inline(never)]
     fn choose(&self, survey: &Survey<'_>) -> Victims {
         let (room, budget) = (self.geometry().journal_room(), self.budget());
         // Rewriting the index costs the same for one victim as for several, so a pass takes as many
         // as the free sectors allow, unless the index is no more than a sector.
         let most = budget.rebuild_sectors(self.state.usage).min(MAX_FILLED);
-        let limit = match (self.memory.free() + 1)
-            .saturating_sub(self.reserve())
-            .min(most)
-        {
+        let limit = match self.sectors_to_fill().min(most) {
             0 => self.head_room().saturating_sub(budget.pass_overhead()),
             sectors => sectors * budget.max_transaction(),
         };
@@ -222,12 +200,28 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         }
     }
 
-    /// Moves everything off the cold sector, if one has been found and the sectors for that are free.
-    async fn level(&mut self) -> Res<bool> {
-        // A moved item would come between the chunks of the open extent.
-        let Some(sector) = self.sectors.cold.take_if(|_| self.writers.extent.is_none()) else {
+    /// Whether a cold sector has been found. It waits while an extent is open, as a moved item would
+    /// come between that extent's chunks.
+    pub(super) fn can_level(&self) -> bool {
+        self.sectors.cold.is_some() && self.writers.extent.is_none() && !self.journal.closed
+    }
+
+    /// Moves everything off the cold sector, if there is one and the sectors for that are free.
+    pub(super) async fn level(&mut self) -> Res<bool> {
+        let can_level = self.can_level();
+        let Some(sector) = self.sectors.cold.take_if(|_| can_level) else {
             return Ok(false);
         };
+        let Some(victims) = self.plan_levelling(sector).await? else {
+            return Ok(false);
+        };
+        self.pass(&victims).await?;
+        self.start_on_slot();
+        Ok(true)
+    }
+
+    #[inline(never)]
+    async fn plan_levelling(&mut self, sector: Sector) -> Res<Option<Victims>> {
         let mut loads = [Load::default()];
         self.census(&mut Survey {
             first: sector,
@@ -235,17 +229,13 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         })
         .await?;
         let ([load], budget) = (loads, self.budget());
-        let small = match (load.has_leaves(), budget.shares_slots()) {
+        let small = match (
+            load.has_leaves(),
+            load.has_large() && !budget.shares_slots(),
+        ) {
             (true, _) => 0,
-            (false, true) => load.cost(),
-            (false, false) => {
-                load.cost()
-                    - if load.has_large() {
-                        load.live() / SLOT * SLOT
-                    } else {
-                        0
-                    }
-            }
+            (false, true) => load.cost() - load.live() / SLOT * SLOT,
+            (false, false) => load.cost(),
         };
         let overflow = (small + budget.pass_overhead()).saturating_sub(self.head_room());
         let sectors =
@@ -256,17 +246,15 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             || !self.is_movable(sector)
             || sector == self.head_sector()
         {
-            return Ok(false);
+            return Ok(None);
         }
-
+        // A large item gets a worn sector to itself, unless sectors have several slots.
+        if load.has_large() {
+            self.start_on_slot();
+        }
         let mut victims = Victims::none(sector);
         victims.add(sector, load, 0);
         victims.levelling = true;
-        // Large items get a worn sector to themselves.
-        let apart = load.has_large() && !budget.shares_slots();
-        self.sectors.bulk_head.take_if(|_| apart);
-        self.pass(&victims).await?;
-        self.sectors.bulk_head.take_if(|_| apart);
-        Ok(true)
+        Ok(Some(victims))
     }
 }

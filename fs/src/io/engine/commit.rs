@@ -7,14 +7,15 @@
 //! - Any bit in the commit mark proves the records whole. Their checksums never have to tell torn from damaged.
 //! - Any bit in the done mark proves the commit mark solid. So a mount that sees it has nothing to write.
 
+use super::Engine;
 use super::replay::Record;
-use super::{Engine, Need};
+use super::room::Need;
 use crate::bytes::{common_prefix, head, rest};
 use crate::error::{Fault, Res, ensure};
 use crate::format::entries::{self, ENTRY_OVERHEAD};
 use crate::format::frame::{CHECK_LEN, Seed};
 use crate::format::geometry::{Addr, TRANSACTION_MARKS};
-use crate::format::header::{STATE_LEN, State};
+use crate::format::header::{STATE_LEN, State, Usage};
 use crate::format::key::{Key, PART_PREFIX, space};
 use crate::format::record::{HEAD_LEN, Head, Kind, SAME_LENGTH};
 use crate::format::span::{SPAN_LEN, Span};
@@ -61,25 +62,19 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     /// while self.draft(&mut draft)? { self.add_delete(&mut draft, &key)?; }
     /// ```
     ///
-    /// The first round only measures, so whatever is refused has changed nothing. Lookups show the
-    /// state before the transaction in every round, but items may move between one round and the next.
+    /// The first round only measures, so whatever is refused has changed nothing. The second writes.
+    /// Lookups show the state before the transaction in both.
     pub(crate) async fn draft(&mut self, draft: &mut Draft) -> Res<bool> {
-        let mut phase = Phase::Measure;
-        match draft.phase {
-            Phase::New => {}
+        let phase = match draft.phase {
+            Phase::New => Phase::Measure,
             Phase::Measure if draft.records == 0 => return Ok(false),
             Phase::Measure => {
-                if !self.prepare(draft).await? {
-                    self.begin().await?;
-                    phase = Phase::Write;
-                }
+                self.admit_draft(draft)?;
+                self.begin().await?;
+                Phase::Write
             }
-            Phase::Write => {
-                if self.complete(draft).await? {
-                    return Ok(false);
-                }
-            }
-        }
+            Phase::Write => return self.complete(draft).await.map(|()| false),
+        };
         draft.restart(phase, self.geometry().marks(TRANSACTION_MARKS));
         if self.state_is_ahead() {
             (draft.has_state, draft.shared) = (true, 0);
@@ -103,37 +98,36 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             || now.erased.count > 0 && now.erased.end() != durable.erased.end()
     }
 
-    /// Admits a measured transaction and makes room for it. Says whether anything moved meanwhile.
-    async fn prepare(&mut self, draft: &mut Draft) -> Res<bool> {
+    /// Refuses a measured transaction, or asks for the room that it needs.
+    fn admit_draft(&mut self, draft: &Draft) -> Res {
         let (len, max) = (
             self.geometry().align(draft.len),
             self.budget().max_transaction(),
         );
         ensure(len <= max, Fault::too_large(max as usize))?;
-        draft.usage.items = draft.usage.items.max(len);
-        if draft.grows && !draft.admitted {
-            self.admit(draft.usage).await?;
-        }
-        let index = if draft.grows { draft.usage.index } else { 0 };
-        let need = Need {
+        let mut need = Need {
             bytes: len,
-            table: draft.table,
-            index,
-            chores: !draft.admitted,
+            table: draft.table.min(0xffff) as u16,
             ..Need::NOTHING
         };
-        draft.admitted = true;
-        self.make_room(need).await
+        if draft.grows {
+            self.admit(Usage {
+                items: draft.usage.items.max(len),
+                ..draft.usage
+            })?;
+            need.index = draft.usage.index.min(0xffff) as u16;
+        }
+        self.require(need)
     }
 
-    /// Commits what has been written. Says whether that held, or must be done again in another sector.
-    async fn complete(&mut self, draft: &Draft) -> Res<bool> {
+    /// Commits what has been written. If a read-back fails, it is to be written again in another sector.
+    async fn complete(&mut self, draft: &Draft) -> Res {
         // The rounds differ only if the flash gave two answers to one question.
         ensure(draft.records == 0, Fault::Corrupt)?;
         let end = self.commit().await?;
         if self.take_failure()? {
-            self.roll().await?;
-            return Ok(false);
+            self.close_head()?;
+            return Err(Fault::Retry);
         }
         if draft.has_state {
             self.durable = self.state;
@@ -147,8 +141,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             }
         }
         (self.journal.writing, self.device.dirty) = (false, false);
-        (self.sectors.counted, self.first_write) = (false, false);
-        Ok(true)
+        (self.sectors.counted, self.call.stored, self.call.retries) = (false, true, 0);
+        Ok(())
     }
 
     /// Enters the record that was just read back into the table.
@@ -157,10 +151,13 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         let key = &journal.head.key;
         // A new key that was looked up in another leaf than the last one was is taken to change that leaf.
         if self.memory.insert(key, span) && journal.last_leaf != self.cached[1].at {
-            (journal.tail_leaves, journal.last_leaf) = (journal.tail_leaves + 1, self.cached[1].at);
+            (journal.tail_leaves, journal.last_leaf) =
+                (journal.tail_leaves.saturating_add(1), self.cached[1].at);
         }
-        (journal.head_in_tail, journal.tail_reads) =
-            (true, journal.tail_reads + journal.head.reads());
+        (journal.head_in_tail, journal.tail_reads) = (
+            true,
+            journal.tail_reads.saturating_add(journal.head.reads()),
+        );
         if journal.head.run.is_none() && key.space() != space::SETTING {
             (self.stamp, self.recent_extent) = (self.stamp.wrapping_add(1), None);
         }

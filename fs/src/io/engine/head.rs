@@ -6,7 +6,7 @@
 
 use super::Engine;
 use crate::error::{Fault, Res};
-use crate::format::geometry::{GUARD_MARKS, Sector, TRANSACTION_MARKS, VOID_MARKS};
+use crate::format::geometry::{GUARD_LEN, Sector, VOID_MARKS};
 use crate::format::header::{Header, Sequence, State};
 use crate::ram::events::Event;
 use embedded_storage_async::nor_flash::NorFlash;
@@ -61,15 +61,19 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         self.claim(sector, self.state.spare_erased).await?;
 
         self.journal.newest = sequence;
-        let state = State {
-            spare,
-            spare_erased,
-            ..self.state
-        };
-        self.write_header(sector, sequence, state).await?;
+        self.write_header(sector, spare, spare_erased).await?;
+        // Bits that the erase left stuck would pass for marks.
         let marks = geometry.header_marks(sector);
-        let count = VOID_MARKS + geometry.seal_marks() + GUARD_MARKS + TRANSACTION_MARKS;
-        if self.device.marks(marks, count).await?.touched != 0 {
+        let stuck = self
+            .device
+            .marks(marks, VOID_MARKS + geometry.seal_marks())
+            .await?
+            .touched
+            | self.device.zeros(geometry.guard(sector), GUARD_LEN).await?
+            | self
+                .transaction_marks(geometry.transactions(sector))
+                .await?;
+        if stuck != 0 {
             self.device.fail(marks, false);
         }
         self.seal(sector, 0).await?;
@@ -77,7 +81,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             return Ok(());
         }
 
-        (self.state, self.durable) = (state, state);
+        (self.state.spare, self.state.spare_erased) = (spare, spare_erased);
+        self.durable = self.state;
         (self.journal.closed, self.journal.seals) = (false, 0b11);
         self.journal
             .head
@@ -90,10 +95,20 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         self.rove().await
     }
 
-    async fn write_header(&mut self, sector: Sector, sequence: Sequence, state: State) -> Res {
+    #[inline(never)]
+    async fn write_header(&mut self, sector: Sector, spare: Sector, spare_erased: bool) -> Res {
+        let (sequence, state) = (
+            self.journal.newest,
+            State {
+                spare,
+                spare_erased,
+                ..self.state
+            },
+        );
         let (geometry, journal) = (self.geometry(), &self.journal);
         let header = match journal.born {
-            Some(born) => Header {
+            Sequence::NONE => Header::first(sequence, state),
+            born => Header {
                 sequence,
                 born,
                 state,
@@ -101,7 +116,6 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
                 tail_offset: geometry.offset_of(journal.tail_start),
                 previous_end: journal.tail_end,
             },
-            None => Header::first(sequence, state),
         };
         let bytes = header.encode(geometry, sector);
         self.device.write(geometry.start(sector), &bytes).await

@@ -8,11 +8,12 @@ use crate::error::{Fault, Res};
 use crate::format::entries::{self, Towards};
 use crate::format::frame::Seed;
 use crate::format::key::{Key, space};
-use crate::format::node::NODE_LEN;
+use crate::format::node::{NODE_LEN, Node};
 use crate::format::span::Span;
 use embedded_storage_async::nor_flash::NorFlash;
 
-/// The two nodes kept in RAM. Each costs a read of about a page to replace.
+/// The two nodes kept in RAM. A pass builds its parents in the first, and so reads everything through
+/// the second.
 #[derive(Clone, Copy)]
 pub(super) enum Cache {
     Parent,
@@ -68,12 +69,17 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         self.nodes[1].entries()
     }
 
-    /// Whether the cached node has entries on both sides of `key`, and so must be the one for it.
-    fn brackets(&self, cache: Cache, key: &[u8]) -> bool {
-        let (node, span, level) = match cache {
-            Cache::Parent => (&self.nodes[0], self.cached[0], 1),
-            Cache::Leaf => (&self.nodes[1], self.cached[1], 0),
-        };
+    pub(super) fn cached(&self, cache: Cache) -> (&Node, Span) {
+        match cache {
+            Cache::Parent => (&self.nodes[0], self.cached[0]),
+            Cache::Leaf => (&self.nodes[1], self.cached[1]),
+        }
+    }
+
+    /// Whether the cached node is of this level and has entries on both sides of `key`, so that it must be
+    /// the one for it.
+    fn brackets(&self, cache: Cache, level: u8, key: &[u8]) -> bool {
+        let (node, span) = self.cached(cache);
         if span == Span::NONE || node.level() != level {
             return false;
         }
@@ -84,6 +90,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     /// Finds the leaf in which a search from `key` starts, and leaves where its range ends in `bound`.
     pub(super) async fn locate(
         &mut self,
+        cache: Cache,
         key: &[u8],
         towards: Towards,
         bound: &mut Key,
@@ -94,8 +101,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             &[]
         };
         bound.set(far);
-        let mut span = if self.brackets(Cache::Parent, key) {
-            self.cached[0]
+        let mut span = if self.brackets(cache, 1, key) {
+            self.cached(cache).1
         } else {
             self.state.root
         };
@@ -112,10 +119,10 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             if level == Some(0) {
                 break Child::Leaf(span);
             }
-            if !self.load_node(Cache::Parent, span, level).await? {
+            if !self.load_node(cache, span, level).await? {
                 break Child::Lost;
             }
-            let node = &self.nodes[0];
+            let (node, _) = self.cached(cache);
             level = node.level().checked_sub(1);
             if level.is_none() {
                 break Child::Leaf(span);
@@ -134,13 +141,17 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
 
     /// Leaves the leaf for `key` in the cache, if there is one.
     async fn load_leaf(&mut self, key: &[u8], towards: Towards, bound: &mut Key) -> Res<Child> {
-        if self.brackets(Cache::Leaf, key) {
+        if self.brackets(Cache::Leaf, 0, key) {
             return Ok(Child::Leaf(self.cached[1]));
         }
-        Ok(match self.locate(key, towards, bound).await? {
-            Child::Leaf(span) if !self.load_node(Cache::Leaf, span, Some(0)).await? => Child::Lost,
-            child => child,
-        })
+        Ok(
+            match self.locate(Cache::Parent, key, towards, bound).await? {
+                Child::Leaf(span) if !self.load_node(Cache::Leaf, span, Some(0)).await? => {
+                    Child::Lost
+                }
+                child => child,
+            },
+        )
     }
 
     /// Finds a neighbour of `key` among the tail's entries, deletions included.

@@ -5,25 +5,29 @@
 //! so errors and dropped futures share one recovery with power cuts.
 
 mod allocate;
+mod bulk;
 mod census;
 mod collect;
 mod commit;
 mod head;
+mod housekeeping;
 mod index;
 mod merge;
 mod mount;
 mod orphans;
+mod pass;
 mod reformat;
+mod relocate;
 mod replay;
 mod room;
 
 pub(crate) use commit::Item;
-use room::Need;
+use housekeeping::Call;
 
 use super::device::{self, Device};
 use crate::api::config::Config;
 use crate::api::log::{Log, LogInfo};
-use crate::error::{Error, Fault, Res, ensure};
+use crate::error::{Fault, Res, ensure};
 use crate::format::extent::Extent;
 use crate::format::geometry::{Addr, Geometry, Sector};
 use crate::format::header::State;
@@ -43,7 +47,7 @@ const MAX_STRIKES: u8 = 16;
 struct Sectors {
     /// A census has run since the last commit, so usage and free sectors are exact.
     counted: bool,
-    /// The next merge must rewrite the whole index.
+    /// Passes must rewrite the whole index, until room has next been made.
     rebuild: bool,
     /// How many collections may still be tried before they are needed. Allocating earns them.
     credit: u8,
@@ -52,7 +56,7 @@ struct Sectors {
     cold: Option<Sector>,
 
     index_sectors: u32,
-    retired: u32,
+    retired: u16,
     /// The window that held the last victims.
     window: Sector,
     /// Where the next node and the next extent go. A cut may have left weak bits after them, so no
@@ -81,8 +85,8 @@ impl Sectors {
 #[repr(C)] // Small, busy fields first, where short instructions reach them.
 pub(crate) struct Engine<F: NorFlash, const RAM: usize> {
     mounted: bool,
-    strikes: u8,
-    /// Nothing has been committed for a caller since the mount.
+    call: Call,
+    /// No call has written since the mount.
     first_write: bool,
     /// A salvaging mount has skipped part of the journal.
     pub skipped_damage: bool,
@@ -112,7 +116,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     pub(crate) const fn new(flash: F, config: Config) -> Self {
         Self {
             mounted: false,
-            strikes: 0,
+            call: Call::NEW,
             first_write: true,
             skipped_damage: false,
             state: State::EMPTY,
@@ -137,59 +141,12 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         self.device.geometry
     }
 
+    pub(crate) fn is_read_only(&self) -> bool {
+        self.config.read_only
+    }
+
     pub(crate) fn budget(&self) -> Budget {
         Budget(self.geometry())
-    }
-
-    /// Starts a call that only reads. It first settles a call that failed or was dropped.
-    pub(crate) async fn enter(&mut self) -> Res {
-        ensure(self.mounted, Fault::NotMounted)?;
-        self.strikes = 0;
-        self.device.forget();
-        if self.device.dirty {
-            self.load().await?;
-            // Flash that takes no more writes can still be read.
-            match self.recover().await {
-                Ok(()) | Err(Fault::WornOut | Fault::WriteProtected) => self.device.dirty = false,
-                Err(fault) => return Err(fault),
-            }
-        }
-        Ok(())
-    }
-
-    /// Starts a call that may store about `incoming` more bytes.
-    pub(crate) async fn enter_write(&mut self, incoming: usize) -> Res {
-        self.enter_writable().await?;
-        self.purge_for(incoming).await
-    }
-
-    pub(crate) async fn enter_writable(&mut self) -> Res {
-        self.enter().await?;
-        ensure(!self.config.read_only, Fault::ReadOnly)?;
-        if self.journal.closed {
-            self.roll().await?;
-        }
-        self.retire().await
-    }
-
-    /// Ends a call.
-    pub(crate) fn finish<T>(&mut self, result: Res<T>) -> Result<T, Error<F::Error>> {
-        match result {
-            Ok(value) => {
-                self.device.dirty = false;
-                Ok(value)
-            }
-            Err(fault) => Err(fault.with_flash(self.device.error.take())),
-        }
-    }
-
-    /// `None` if there was no room for work that the call can do without.
-    pub(crate) async fn optional<T>(&mut self, result: Res<T>) -> Res<Option<T>> {
-        match result {
-            Ok(value) => Ok(Some(value)),
-            Err(Fault::Full) => self.enter().await.map(|()| None),
-            Err(fault) => Err(fault),
-        }
     }
 
     /// A new id. The next commit records that it is taken.
@@ -210,7 +167,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             // A sector that finds no place here fails again when its turn comes round.
             let _ = self.worn.push(failure.sector);
         }
-        self.strikes = self
+        self.call.strikes = self
+            .call
             .strikes
             .saturating_add(if failure.ignored { 4 } else { 1 });
         let fault = if failure.ignored {
@@ -218,7 +176,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         } else {
             Fault::WornOut
         };
-        ensure(self.strikes < MAX_STRIKES, fault).map(|()| true)
+        ensure(self.call.strikes < MAX_STRIKES, fault).map(|()| true)
     }
 
     /// Writes no more nodes or extents to `sector`.

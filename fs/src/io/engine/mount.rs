@@ -3,12 +3,13 @@
 //! Loading only reads. `recover` then writes down whatever was decided from marks that a cut may have
 //! left weak, so that every later mount decides the same.
 
+use super::device::{Marks, intact};
 use super::replay::Record;
-use super::{Engine, Sectors};
-use crate::bytes::{Aligned, copy};
+use super::{Call, Engine, Sectors};
+use crate::bytes::copy;
 use crate::error::{Fault, Res, ensure};
 use crate::format::frame::Seed;
-use crate::format::geometry::{Addr, GUARD_MARKS, SLOT, Sector, TRANSACTION_MARKS, VOID_MARKS};
+use crate::format::geometry::{Addr, GUARD_LEN, SLOT, Sector, TRANSACTION_MARKS, VOID_MARKS};
 use crate::format::header::{
     Erased, HEADER_LEN, Header, Label, PROBE_LEN, STATE_LEN, Sequence, State, probe,
 };
@@ -28,7 +29,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         let units = [F::READ_SIZE, F::WRITE_SIZE, F::ERASE_SIZE];
         self.device.geometry = self.config.geometry(units, self.device.flash.capacity())?;
         self.device.base = self.config.start;
-        (self.strikes, self.first_write, self.skipped_damage) = (0, true, false);
+        (self.call, self.first_write, self.skipped_damage) = (Call::NEW, true, false);
         (self.writers, self.next_id) = (Writers::NONE, 1);
         self.worn.clear();
         self.forget()
@@ -85,7 +86,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         let (sector, header, seals) = self.find_head().await?;
         let start = self.geometry().transactions(sector);
         self.journal.head.go_to(start, header.sequence);
-        (self.journal.born, self.state) = (Some(header.born), header.state);
+        (self.journal.born, self.state) = (header.born, header.state);
         self.journal.checkpoint();
         self.journal.seals = seals;
         let checkpoint = self.read_head().await?;
@@ -115,7 +116,11 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             };
             below = Some((sequence, sector));
             self.journal.newest = self.journal.newest.max(sequence);
-            let mut header = self.header(sector).await?;
+            let (at, mut header) = (self.geometry().start(sector), None);
+            if let Some(label) = self.label(at).await? {
+                label.admit(self.geometry(), at, !self.config.read_only)?;
+                header = self.header(sector, sequence).await?;
+            }
             let (seals, sealed) = self.seals(sector).await?;
             // Records are written only after the seal, so they outrank any mark.
             let is_head = sealed && header.is_some() || self.has_records(sector, sequence).await?;
@@ -168,17 +173,13 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         Ok(probe(&bytes))
     }
 
-    /// A sector's header, if it is whole. Fails if its label is not for this build and geometry.
-    async fn header(&mut self, sector: Sector) -> Res<Option<Header>> {
-        let (geometry, mut bytes) = (self.geometry(), Aligned::<HEADER_LEN>::ZERO);
+    /// What follows a sector's label, if it is whole.
+    async fn header(&mut self, sector: Sector, sequence: Sequence) -> Res<Option<Header>> {
+        let (geometry, mut bytes) = (self.geometry(), [0; HEADER_LEN - PROBE_LEN]);
         self.device
-            .read(geometry.start(sector), &mut bytes.0)
+            .read(geometry.start(sector) + PROBE_LEN as u32, &mut bytes)
             .await?;
-        let Some(label) = probe(&bytes.0) else {
-            return Ok(None);
-        };
-        label.admit(geometry, geometry.start(sector), !self.config.read_only)?;
-        Ok(Header::decode(&mut bytes.0, label.sequence, geometry))
+        Ok(Header::decode(&mut bytes, sequence, geometry))
     }
 
     /// A sector's seal marks, and whether they make its header count.
@@ -187,25 +188,36 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             self.geometry().header_marks(sector),
             self.geometry().seal_marks(),
         );
-        let marks = self
-            .device
-            .marks(at, VOID_MARKS + count + GUARD_MARKS)
-            .await?;
-        let (seals, voids) = (
-            marks.touched >> VOID_MARKS & ((1 << count) - 1),
-            (1 << VOID_MARKS) - 1,
+        // A cut erase can leave all the marks weak. One reading might find just the seals among them set.
+        let (mut marks, mut rubbish) = (
+            Marks {
+                touched: 0,
+                firm: 0,
+                solid: u32::MAX,
+            },
+            false,
         );
+        for _ in 0..3 {
+            self.device.forget();
+            let reading = self.device.marks(at, VOID_MARKS + count).await?;
+            marks.touched |= reading.touched;
+            marks.firm |= reading.firm;
+            marks.solid &= reading.solid;
+            rubbish |= self
+                .device
+                .zeros(self.geometry().guard(sector), GUARD_LEN)
+                .await?
+                > 1;
+        }
         // Voiding that was cut may have left a weak mark, which a mount that went on to seal the sector
-        // again did not see. Voiding that was finished left all of them set.
-        let voided = if seals > 1 {
-            marks.touched & voids == voids
-        } else {
-            marks.firm & voids != 0
-        };
-        Ok((
-            seals,
-            seals != 0 && !voided && marks.firm >> (VOID_MARKS + count) == 0,
-        ))
+        // again did not see. So it takes two to outrank such a seal.
+        let (seals, voids) = (
+            marks.touched >> VOID_MARKS,
+            marks.firm & ((1 << VOID_MARKS) - 1),
+        );
+        let voided = voids.count_ones() > u32::from(seals > 1);
+        // No mount has acted on a header before one of its seals was fully programmed.
+        Ok((seals, marks.solid >> VOID_MARKS != 0 && !voided && !rubbish))
     }
 
     /// Whether `sector` has a committed record that was written under this sequence number.
@@ -291,8 +303,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
                     .device
                     .read_frame(span, Seed::STATE, &mut bytes, &mut [])
                     .await;
-                let state = super::device::intact(read)?
-                    .and_then(|()| State::decode(&bytes, self.geometry()));
+                let state = intact(read)?.and_then(|()| State::decode(&bytes, self.geometry()));
                 let (state, checkpoint) = state.ok_or(Fault::Damaged)?;
                 self.state = state;
                 if checkpoint {
@@ -312,8 +323,15 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         for remaining in (0..header.tail_sectors).rev() {
             ensure(header.previous_end.0 < geometry.size(), Fault::Damaged)?;
             let (sector, newer) = (geometry.sector_of(header.previous_end), header.sequence);
-            header = self.tail_header(sector).await?;
-            ensure(header.sequence < newer, Fault::Damaged)?;
+            let sequence = self
+                .device
+                .sequence(sector)
+                .await?
+                .filter(|&older| older < newer);
+            header = self
+                .header(sector, sequence.ok_or(Fault::Damaged)?)
+                .await?
+                .ok_or(Fault::Damaged)?;
             self.journal.tail.push(sector).map_err(|_| Fault::Damaged)?;
             self.journal.tail_start = match remaining {
                 0 => geometry.start(sector) + offset,
@@ -321,10 +339,6 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             };
         }
         Ok(())
-    }
-
-    pub(super) async fn tail_header(&mut self, sector: Sector) -> Res<Header> {
-        self.header(sector).await?.ok_or(Fault::Damaged)
     }
 
     /// Keeps those of the state's erased sectors that nothing has touched since.

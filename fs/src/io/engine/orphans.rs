@@ -10,8 +10,7 @@
 use super::{Engine, Item, device::intact};
 use crate::error::Res;
 use crate::format::entries::Towards;
-use crate::format::geometry::SLOT;
-use crate::format::header::Usage;
+use crate::format::geometry::Sector;
 use crate::format::key::{Key, PART_PREFIX, Part, space};
 use crate::ram::events::Event;
 use crate::ram::journal::Draft;
@@ -19,9 +18,6 @@ use embedded_storage_async::nor_flash::NorFlash;
 
 /// The keys deleted by one commit. It must fit the headroom of a full volume.
 const BATCH: usize = 12;
-/// The batches purged by the call that orphans them, and by each later write.
-const BATCHES_AT_ONCE: u32 = 12;
-
 impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     /// Dooms `keys`, or calls that off.
     pub(crate) async fn add_marker(
@@ -39,46 +35,9 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         Ok(())
     }
 
-    /// Purges one batch before a write, or everything if the write might need the space.
-    pub(super) async fn purge_for(&mut self, incoming: usize) -> Res {
-        let items = (incoming as u32).saturating_mul(3).saturating_add(4 * SLOT);
-        while self.purge().await?
-            && !self.surely_fits(Usage {
-                items,
-                index: SLOT + items / 128,
-            })
-        {}
-        Ok(())
-    }
-
-    /// Purges what the call has just orphaned, up to a bound.
-    pub(crate) async fn purge_some(&mut self) -> Res {
-        for _ in 0..BATCHES_AT_ONCE {
-            if !self.optional_purge().await? {
-                break;
-            }
-        }
-        Ok(())
-    }
-
-    /// Finishes all deferred work that bears on the free space.
-    pub(crate) async fn settle_space(&mut self) -> Res {
-        if self.config.read_only || self.journal.closed {
-            return Ok(());
-        }
-        let retired = self.retire().await;
-        self.optional(retired).await?;
-        while self.optional_purge().await? {}
-        Ok(())
-    }
-
-    async fn optional_purge(&mut self) -> Res<bool> {
-        let purged = self.purge().await;
-        Ok(self.optional(purged).await? == Some(true) && !self.journal.closed)
-    }
-
     /// Purges one batch, and says whether there was one.
-    pub(super) async fn purge(&mut self) -> Res<bool> {
+    #[inline(never)]
+    pub(crate) async fn purge(&mut self) -> Res<bool> {
         let mut marker = Key::new(space::ORPHAN, &[]);
         while self.writers.purge_due && marker.space() == space::ORPHAN {
             match intact(self.seek(&mut marker, 1, Towards::Next).await)? {
@@ -135,23 +94,17 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         Ok(())
     }
 
-    /// Records the sectors that failed a read-back, and has the leveller move their data.
-    pub(super) async fn retire(&mut self) -> Res {
-        while let Some(&sector) = self.worn.first() {
-            let mut draft = Draft::new();
-            while self.draft(&mut draft).await? {
-                self.add_put(&mut draft, &Key::retired(sector), Item::plain(&[]))
-                    .await?;
-            }
-            self.worn.retain(|&other| other != sector);
-            self.device.events.note(Event::Retire);
-            self.sectors.cold = Some(sector);
-            self.make_room(super::Need {
-                chores: true,
-                ..super::Need::NOTHING
-            })
-            .await?;
+    /// Records a sector that failed a read-back, and hands it to the leveller to be emptied.
+    #[inline(never)]
+    pub(super) async fn retire(&mut self, sector: Sector) -> Res {
+        let mut draft = Draft::new();
+        while self.draft(&mut draft).await? {
+            self.add_put(&mut draft, &Key::retired(sector), Item::plain(&[]))
+                .await?;
         }
+        self.worn.retain(|&other| other != sector);
+        self.device.events.note(Event::Retire);
+        self.sectors.cold = Some(sector);
         Ok(())
     }
 }

@@ -41,14 +41,14 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     async fn open_first(&mut self) -> Res {
-        self.journal.born = None;
+        self.journal.born = Sequence::NONE;
         self.roll().await
     }
 
     /// Clears the way where no volume of this geometry and version can be loaded.
     async fn abandon_remains(&mut self) -> Res {
         self.forget()?;
-        self.strikes = 0;
+        self.call.strikes = 0;
         (self.state, self.durable) = (State::EMPTY, State::EMPTY);
         let geometry = self.geometry();
         let mut newest = Sequence(0);

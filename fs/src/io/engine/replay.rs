@@ -9,7 +9,7 @@ use crate::error::{Fault, Res, ensure};
 use crate::format::entries::Towards;
 use crate::format::frame::{CHECK_LEN, Seed};
 use crate::format::geometry::{Addr, Sector, TRANSACTION_MARKS};
-use crate::format::header::{SEQUENCE_LEN, Sequence};
+use crate::format::header::{HEADER_LEN, Header, PROBE_LEN, SEQUENCE_LEN, Sequence};
 use crate::format::key::{Key, MAX_ITEM_KEY, PART_PREFIX};
 use crate::format::record::{HEAD_LEN, Head, Kind, SAME_LENGTH};
 use crate::format::span::{SPAN_LEN, Span};
@@ -39,6 +39,18 @@ impl<F: NorFlash> Device<F> {
         } else {
             Sequence::decode(&mut bytes)
         })
+    }
+
+    /// Where the header of a sector in the tail says that the one before it ends.
+    async fn previous_end(&mut self, sector: Sector) -> Res<Addr> {
+        let seed = Seed::header(self.sequence(sector).await?.ok_or(Fault::Damaged)?.0);
+        let frame = Span::new(
+            self.geometry.start(sector) + PROBE_LEN as u32,
+            (HEADER_LEN - PROBE_LEN) as u32,
+        );
+        let mut bytes = [0; HEADER_LEN - PROBE_LEN - CHECK_LEN];
+        intact(self.read_frame(frame, seed, &mut bytes, &mut []).await)?.ok_or(Fault::Damaged)?;
+        Ok(Header::previous_end(&bytes))
     }
 
     /// Reads the next record of a committed transaction.
@@ -160,10 +172,11 @@ impl TailScan {
 
 impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     /// Where the tail's sector of this number ends, counting from the oldest.
+    #[inline(never)]
     async fn tail_end(&mut self, number: usize) -> Res<Option<Addr>> {
         let journal = &self.journal;
         Ok(match journal.tail.get(number + 1) {
-            Some(&next) => Some(self.tail_header(next).await?.previous_end),
+            Some(&next) => Some(self.device.previous_end(next).await?),
             None if number < journal.tail.len() => Some(journal.tail_end),
             None => {
                 (number == journal.tail.len() && journal.head_in_tail).then_some(journal.head.at)
@@ -203,7 +216,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         let mut scan = TailScan::START;
         while let Some(span) = self.next_in_tail(&mut scan).await? {
             self.memory.insert(&scan.replay.key, span);
-            self.journal.tail_reads += scan.replay.reads();
+            self.journal.tail_reads = self.journal.tail_reads.saturating_add(scan.replay.reads());
         }
         if self.memory.overflowed {
             self.device.events.note(Event::TableOverflow);
@@ -225,7 +238,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             let candidate = &scan.replay.key;
             let nearer = best.is_none() || towards.reaches_first(candidate, found);
             if towards.includes(key, candidate) && nearer {
-                (*found, best) = (*candidate, Some(span));
+                found.set(candidate);
+                best = Some(span);
             }
         }
         Ok(best)

@@ -15,8 +15,12 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
         id: u8,
         data: &[u8],
     ) -> Result<(), Error<F::Error>> {
-        let result = self.engine.set_attribute(path, id, Some(data)).await;
-        self.engine.finish(result.map(drop))
+        writing!(
+            self.engine,
+            0,
+            self.engine.set_attribute(path, id, Some(data)).await
+        )
+        .map(drop)
     }
 
     /// Reads an attribute into `buffer`, and returns its length; `None` if it is not set.
@@ -26,14 +30,16 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
         id: u8,
         buffer: &mut [u8],
     ) -> Result<Option<usize>, Error<F::Error>> {
-        let result = self.engine.attribute(path, id, buffer).await;
-        self.engine.finish(result)
+        reading!(self.engine, self.engine.attribute(path, id, buffer).await)
     }
 
     /// Removes an attribute, and says whether it was set.
     pub async fn remove_attribute(&mut self, path: &str, id: u8) -> Result<bool, Error<F::Error>> {
-        let result = self.engine.set_attribute(path, id, None).await;
-        self.engine.finish(result)
+        writing!(
+            self.engine,
+            0,
+            self.engine.set_attribute(path, id, None).await
+        )
     }
 }
 
@@ -46,10 +52,10 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         ))
     }
 
+    #[inline(never)]
     async fn set_attribute(&mut self, path: &str, id: u8, data: Option<&[u8]>) -> Res<bool> {
         let max = crate::MAX_ATTRIBUTE_LEN;
         ensure(data.unwrap_or_default().len() <= max, Fault::too_large(max))?;
-        self.enter_write(0).await?;
         let key = self.attribute_key(path, id).await?;
         match data {
             Some(data) => self.replace(&key, Item::plain(data)).await.map(|()| true),
@@ -58,7 +64,6 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     async fn attribute(&mut self, path: &str, id: u8, buffer: &mut [u8]) -> Res<Option<usize>> {
-        self.enter().await?;
         let key = self.attribute_key(path, id).await?;
         let Some(span) = self.get(&key).await? else {
             return Ok(None);

@@ -21,14 +21,12 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
         &mut self,
         mut damaged: impl FnMut(Damage<'_>),
     ) -> Result<Report, Error<F::Error>> {
-        let result = self.engine.check(&mut damaged).await;
-        self.engine.finish(result)
+        reading!(self.engine, self.engine.check(&mut damaged).await)
     }
 }
 
 impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     async fn check(&mut self, damaged: &mut impl FnMut(Damage<'_>)) -> Res<Report> {
-        self.enter().await?;
         let (mut report, corrected) = (Report::default(), self.device.corrected);
         let (mut key, mut included, mut path) = (Key::EMPTY, true, [0; MAX_PATH]);
         if self.skipped_damage {

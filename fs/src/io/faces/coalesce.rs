@@ -21,19 +21,27 @@ use embedded_storage_async::nor_flash::NorFlash;
 impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     /// Coalesces the last extent's worth of a file that has just been synced, if that starts with a lone
     /// chunk. The file reads the same whether or not this happens, so it yields to any obstacle.
-    pub(super) async fn coalesce(&mut self, file: &mut File) -> Res {
-        let geometry = self.geometry();
-        let len = geometry.unchunked_len(geometry.extent_len());
-        let Ok(slot) = self.writers.slot(file.ticket) else {
-            return Ok(());
-        };
-        if file.size < file.stamp.max(len)
-            || slot.limit != Inode::NO_LIMIT
-            || file.is(flag::PRIVATE)
-        {
-            return Ok(());
+    /// `copy` is the new extent, once an attempt has written it.
+    pub(super) async fn coalesce(&mut self, file: &mut File, copy: &mut Option<Extent>) -> Res {
+        if copy.is_none() {
+            *copy = self.copy_last_chunks(file).await?;
         }
-        file.stamp = file.size + len;
+        let Some(extent) = *copy else { return Ok(()) };
+        self.replace_chunks(file, extent).await?;
+        self.writers.extent = None;
+        file.start_chunk(0);
+        Ok(())
+    }
+
+    async fn copy_last_chunks(&mut self, file: &mut File) -> Res<Option<Extent>> {
+        let geometry = self.geometry();
+        let (len, limit) = (
+            geometry.unchunked_len(geometry.extent_len()),
+            self.writers.slot(file.ticket)?.limit,
+        );
+        if file.size < file.stamp.max(len) || limit != Inode::NO_LIMIT || file.is(flag::PRIVATE) {
+            return Ok(None);
+        }
         let found = self
             .extent(
                 file.body,
@@ -43,41 +51,35 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             )
             .await;
         let Some(first) = intact(found)?.flatten() else {
-            return Ok(());
+            return Ok(None);
         };
-        let is_lone = first.span.len() <= geometry.chunk_stride();
-        let end = if is_lone {
-            first.position + len
-        } else {
-            first.end(geometry)
-        };
-        file.stamp = end.saturating_add(len);
-        if !is_lone {
-            return Ok(());
+        if first.span.len() > geometry.chunk_stride() {
+            file.stamp = first.end(geometry).saturating_add(len);
+            return Ok(None);
         }
 
         self.link_extent().await?;
-        self.keep_bulk_head_for_slot();
-        let Some(at) = self.start_extent().await? else {
-            return Ok(());
-        };
-        let copied = intact(self.copy_chunks(file, first.position, at).await)?;
-        *self.bulk_head() = copied.map(|()| self.device.position());
-        if self.take_failure()? || copied.is_none() {
-            return Ok(());
+        self.start_on_slot();
+        let mut copy = None;
+        if let Some(at) = self.start_extent().await? {
+            if intact(self.copy_chunks(file, first.position, at).await)?.is_some() {
+                let extent = Extent {
+                    span: Span::new(at, geometry.extent_len()),
+                    ..first
+                };
+                // As an open extent of no body, it is safe from the collector and never linked by mistake.
+                self.end_chunks(Extent {
+                    body: Id::NONE,
+                    ..extent
+                })
+                .await?;
+                copy = Some(extent);
+            } else {
+                self.abandon_chunks()?;
+            }
         }
-        let extent = Extent {
-            span: Span::new(at, geometry.extent_len()),
-            ..first
-        };
-        // This keeps the collector off the copy until the commit refers to it.
-        self.writers.extent = Some(Extent {
-            body: Id::NONE,
-            ..extent
-        });
-        let result = self.replace_chunks(file, extent).await;
-        self.writers.extent = None;
-        result
+        file.stamp = first.position.saturating_add(2 * len);
+        Ok(copy)
     }
 
     /// Writes a full extent of the file from `position` on, and leaves its last source chunk buffered.
@@ -98,15 +100,13 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             }
             self.device.push(&checksum.finish()).await?;
         }
-        self.device.flush().await
+        Ok(())
     }
 
     /// Commits `extent` in place of the chunks that it copies. What is left of the last is stored anew.
-    async fn replace_chunks(&mut self, file: &mut File, extent: Extent) -> Res {
+    async fn replace_chunks(&mut self, file: &File, extent: Extent) -> Res {
         let (end, chunks_end) = (extent.end(self.geometry()), file.chunk_end());
-        let remainder = (end - file.chunk_start) as usize..file.chunk().len();
-        file.start_chunk(0);
-        let remainder = file.buffer.get(remainder).unwrap_or_default();
+        let remainder = rest(file.chunk(), (end - file.chunk_start) as usize);
         let mut draft = Draft::new();
         while self.draft(&mut draft).await? {
             let mut range = extent.position..chunks_end;

@@ -16,32 +16,39 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     ///
     /// A path is names with `/` between them, and always starts at the root.
     pub async fn create_dir(&mut self, path: &str) -> Result<(), Error<F::Error>> {
-        let result = self.engine.change_name(NameOp::CreateDir, path).await;
-        self.engine.finish(result)
+        writing!(
+            self.engine,
+            0,
+            self.engine.change_name(NameOp::CreateDir, path).await
+        )
     }
 
     /// Removes a file or an empty directory. This works even on a full volume.
     pub async fn remove(&mut self, path: &str) -> Result<(), Error<F::Error>> {
-        let result = self.engine.change_name(NameOp::Remove, path).await;
-        self.engine.finish(result)
+        writing!(
+            self.engine,
+            0,
+            self.engine.change_name(NameOp::Remove, path).await
+        )
     }
 
     /// Renames a file or directory, atomically. A file replaces a file, and a directory an empty one.
     pub async fn rename(&mut self, from: &str, to: &str) -> Result<(), Error<F::Error>> {
-        let result = self.engine.change_name(NameOp::RenameFrom(from), to).await;
-        self.engine.finish(result)
+        writing!(
+            self.engine,
+            0,
+            self.engine.change_name(NameOp::RenameFrom(from), to).await
+        )
     }
 
     /// The kind and size of what is at `path`.
     pub async fn stat(&mut self, path: &str) -> Result<Metadata, Error<F::Error>> {
-        let result = self.engine.stat(path).await;
-        self.engine.finish(result)
+        reading!(self.engine, self.engine.stat(path).await)
     }
 
     /// Starts a listing of a directory.
     pub async fn open_dir(&mut self, path: &str) -> Result<Dir, Error<F::Error>> {
-        let result = self.engine.open_dir(path).await;
-        self.engine.finish(result)
+        reading!(self.engine, self.engine.open_dir(path).await)
     }
 
     /// The next entry of a listing, in the byte order of the names; `None` after the last. After
@@ -50,8 +57,7 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
         &mut self,
         dir: &'d mut Dir,
     ) -> Result<Option<Entry<'d>>, Error<F::Error>> {
-        let result = self.engine.next_listed(dir).await;
-        self.engine.finish(result)
+        reading!(self.engine, self.engine.next_listed(dir).await)
     }
 }
 
@@ -79,19 +85,16 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     async fn stat(&mut self, path: &str) -> Res<Metadata> {
-        self.enter().await?;
         let (span, inode) = self.existing(path).await?;
         self.metadata(span, &inode).await
     }
 
     async fn open_dir(&mut self, path: &str) -> Res<Dir> {
-        self.enter().await?;
         let (_, inode) = self.existing(path).await?;
         ensure(inode.is_dir, Fault::NotADirectory).map(|()| Dir::new(inode.id))
     }
 
     async fn next_listed<'d>(&mut self, dir: &'d mut Dir) -> Res<Option<Entry<'d>>> {
-        self.enter().await?;
         // The listing moves on only when the entry is known, so that a failed step can be tried again.
         let mut after = dir.clone();
         let result = self.next_metadata(&mut after).await;

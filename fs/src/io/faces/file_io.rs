@@ -1,7 +1,7 @@
 //! An open file joined to its volume, and the `embedded-io` traits on that.
 
 use super::Engine;
-use crate::api::file::File;
+use crate::api::file::{File, flag};
 use crate::error::Error;
 use core::fmt;
 use embedded_io_async::SeekFrom;
@@ -20,39 +20,78 @@ impl<F: NorFlash, const RAM: usize> FileIo<'_, F, RAM> {
     /// Reads from the current position, and returns how many bytes. That is fewer than `buffer` holds
     /// only at the end of the file.
     pub async fn read(&mut self, buffer: &mut [u8]) -> Result<usize, Error<F::Error>> {
-        let result = self.engine.read(self.file, buffer).await;
-        self.engine.finish(result)
+        // Reading moves the buffer on, which makes a writer store what is in it.
+        self.engine.begin_call(self.file);
+        let result = reading!(
+            self.engine,
+            retrying!(self.engine, self.engine.read(self.file, buffer).await)
+        );
+        self.file.end_call(result)
     }
 
     /// Writes all of `data` at the current position. Writing past the end fills the gap with zeros.
     pub async fn write(&mut self, data: &[u8]) -> Result<(), Error<F::Error>> {
-        let result = self.engine.write(self.file, data).await;
-        self.engine.finish(result)
+        let start = if self.file.is(flag::APPEND) {
+            self.file.size
+        } else {
+            self.file.position
+        };
+        let (incoming, mut reached) = (self.file.gap(start).saturating_add(data.len()), None);
+        self.engine.begin_call(self.file);
+        let result = writing!(
+            self.engine,
+            incoming,
+            self.engine
+                .write(self.file, start, data, &mut reached)
+                .await
+        );
+        self.file.end_call(result)
     }
 
     /// Moves the position, which may go past the end, and returns it.
     pub async fn seek(&mut self, to: SeekFrom) -> Result<u32, Error<F::Error>> {
-        let result = self.engine.seek_in(self.file, to).await;
-        self.engine.finish(result)
+        self.size().await?;
+        self.file.seek(to).ok_or(Error::InvalidArgument)
     }
 
     /// The file's length, with what this handle has written.
     pub async fn size(&mut self) -> Result<u32, Error<F::Error>> {
-        let result = self.engine.revalidate(self.file).await;
-        self.engine.finish(result.map(|()| self.file.size))
+        self.engine.release_if_interrupted(self.file);
+        reading!(self.engine, self.engine.revalidate(self.file).await).map(|()| self.file.size)
     }
 
     /// Cuts the file short, or fills it up with zeros. The position stays. Cutting a synced file short
     /// and syncing that works even on a full volume.
     pub async fn set_len(&mut self, len: u32) -> Result<(), Error<F::Error>> {
-        let result = self.engine.set_len(self.file, len).await;
-        self.engine.finish(result)
+        let (incoming, mut reached) = (self.file.gap(len), None);
+        self.engine.begin_call(self.file);
+        let result = writing!(
+            self.engine,
+            incoming,
+            self.engine.set_len(self.file, len, &mut reached).await
+        );
+        self.file.end_call(result)
     }
 
     /// Makes everything written since the last sync durable and visible, all at once.
     pub async fn sync(&mut self) -> Result<(), Error<F::Error>> {
-        let result = self.engine.sync(self.file).await;
-        self.engine.finish(result)
+        if !self.file.is(flag::WRITE) {
+            return Ok(());
+        }
+        let (changed, mut copy) = (self.file.is(flag::CHANGED), None);
+        self.engine.begin_call(self.file);
+        let mut result = writing!(self.engine, 0, self.engine.commit_file(self.file).await);
+        if changed && result.is_ok() {
+            let tidied = reading!(self.engine, {
+                let tidied = retrying!(
+                    self.engine,
+                    self.engine.tidy_file(self.file, &mut copy).await
+                );
+                self.engine.optional(tidied)
+            });
+            result = tidied.map(drop);
+        }
+        self.file.end_call(result)
     }
 }
 

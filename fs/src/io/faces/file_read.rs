@@ -8,7 +8,7 @@ use crate::error::{Fault, Res, ensure};
 use crate::format::frame::Seed;
 use crate::format::items::{ID_LEN, Inode};
 use crate::format::key::Part;
-use embedded_io_async::SeekFrom;
+
 use embedded_storage_async::nor_flash::NorFlash;
 
 impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
@@ -35,13 +35,22 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         Ok(inode)
     }
 
-    /// Starts a call on a handle: checks that it is not stale, and catches a reader up with any change.
+    /// Ends a writer whose last call did not finish, or that has a patch it could not fold.
+    pub(super) fn release_if_interrupted(&mut self, file: &File) {
+        if file.is(flag::BUSY | flag::UNFOLDED) {
+            self.release(file);
+        }
+    }
+
+    /// Starts a call that may leave a writer unusable if it does not finish.
+    pub(super) fn begin_call(&mut self, file: &mut File) {
+        self.release_if_interrupted(file);
+        file.flags |= flag::BUSY;
+    }
+
+    /// Checks that a handle is not stale, and catches a reader up with any change.
     pub(super) async fn revalidate(&mut self, file: &mut File) -> Res {
-        self.enter().await?;
         if file.is(flag::WRITE) {
-            if file.is(flag::BUSY) {
-                self.release(file);
-            }
             return self.writers.slot(file.ticket).map(drop);
         }
         if file.stamp != self.stamp && self.load_entry(file).await?.id.0 != file.ticket {
@@ -51,26 +60,12 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         Ok(())
     }
 
-    pub(super) async fn seek_in(&mut self, file: &mut File, to: SeekFrom) -> Res<u32> {
-        self.revalidate(file).await?;
-        let position = match to {
-            SeekFrom::Start(position) => Some(position),
-            SeekFrom::End(offset) => u64::from(file.size).checked_add_signed(offset),
-            SeekFrom::Current(offset) => u64::from(file.position).checked_add_signed(offset),
-        };
-        file.position = position
-            .and_then(|position| position.try_into().ok())
-            .ok_or(Fault::InvalidArgument)?;
-        Ok(file.position)
-    }
-
+    #[inline(never)]
     pub(super) async fn read(&mut self, file: &mut File, buffer: &mut [u8]) -> Res<usize> {
         self.revalidate(file).await?;
         ensure(file.is(flag::READ), Fault::WrongMode)?;
         let buffer = head_mut(buffer, file.size.saturating_sub(file.position) as usize);
-        file.begin_call();
-        let result = self.read_at(file, buffer).await;
-        file.end_call(result)?;
+        self.read_at(file, buffer).await?;
         file.position += buffer.len() as u32;
         Ok(buffer.len())
     }

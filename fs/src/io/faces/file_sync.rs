@@ -7,6 +7,7 @@ use super::Engine;
 use crate::api::file::{File, flag};
 use crate::error::{Fault, Res};
 use crate::format::entries::Towards;
+use crate::format::extent::Extent;
 use crate::format::items::Inode;
 use crate::format::key::{Id, Key, Part};
 use crate::ram::events::Event;
@@ -14,90 +15,75 @@ use crate::ram::journal::Draft;
 use embedded_storage_async::nor_flash::NorFlash;
 
 impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
-    pub(super) async fn sync(&mut self, file: &mut File) -> Res {
-        if !file.is(flag::WRITE) {
-            return Ok(());
-        }
-        self.enter_file(file, 0).await?;
+    /// The part of a sync that makes it happen.
+    #[inline(never)]
+    pub(super) async fn commit_file(&mut self, file: &mut File) -> Res {
+        let limit = self.writers.slot(file.ticket)?.limit;
         if !file.is(flag::CHANGED) {
             return Ok(());
         }
-        file.begin_call();
-        let result = self.commit_file(file).await;
-        file.end_call(result)?;
-        let coalesced = self.coalesce(file).await;
-        self.optional(coalesced).await?;
-        self.purge_some().await
-    }
-
-    async fn commit_file(&mut self, file: &mut File) -> Res {
-        let limit = self.writers.slot(file.ticket)?.limit;
         if !file.is(flag::PRIVATE | flag::PATCHED) && limit == Inode::NO_LIMIT {
             // One chunk has changed, and one commit can replace it.
-            self.store_chunk(file, Part::Extent).await?;
+            let chunk = Extent::at(file.body, Part::Extent, file.chunk_start);
+            self.store_chunk(chunk, file.chunk(), !file.is(flag::NEW))
+                .await?;
             file.flags &= !(flag::CHANGED | flag::DIRTY | flag::NEW);
             return Ok(());
         }
         if file.body != Id::NONE {
             self.spill_all(file).await?;
         }
-        let (unsynced, patched) = (
-            self.writers.slot(file.ticket)?.body != Id::NONE,
-            file.is(flag::PATCHED),
-        );
-        let id = match self
-            .lookup(&[], file.parent, file.name())
-            .await?
-            .and_then(|old| old.inode)
-        {
-            Some(old) => old.id,
-            None => self.new_id()?,
+        let unsynced = (self.writers.slot(file.ticket)?.body != Id::NONE).then_some(file.part());
+        let inode = Inode {
+            limit,
+            patched: file.is(flag::PATCHED),
+            ..Inode::file(Id::NONE, file.body)
         };
-        self.store_entry(
-            file,
-            Inode {
-                limit,
-                patched,
-                ..Inode::file(id, file.body)
-            },
-            unsynced,
-        )
-        .await?;
+        self.store_entry(file.parent, file.name(), inode, file.chunk(), unsynced)
+            .await?;
 
         self.writers.slot(file.ticket)?.body = Id::NONE;
-        file.flags &= !(flag::CHANGED | flag::DIRTY | flag::SPILLED | flag::PATCHED);
+        file.flags &= !(flag::CHANGED | flag::DIRTY | flag::SPILLED | flag::PATCHED | flag::NEW);
         if file.body != Id::NONE {
-            file.flags = file.flags & !flag::PRIVATE | flag::HALF_DONE;
-            let folded = self.fold(file).await;
-            match self.optional(folded).await? {
-                Some(limit) => self.writers.slot(file.ticket)?.limit = limit,
-                None => self.release(file),
-            }
+            file.flags =
+                file.flags & !flag::PRIVATE | if inode.is_folded() { 0 } else { flag::UNFOLDED };
         }
         Ok(())
     }
 
-    /// Commits a handle's entry, and with it the extents that were `unsynced`.
-    async fn store_entry(&mut self, file: &File, inode: Inode, unsynced: bool) -> Res {
+    /// The part of a sync that changes nothing of what the file reads as.
+    #[inline(never)]
+    pub(super) async fn tidy_file(&mut self, file: &mut File, copy: &mut Option<Extent>) -> Res {
+        if file.is(flag::UNFOLDED) {
+            self.writers.slot(file.ticket)?.limit = self.fold(file.parent, file.name()).await?;
+            file.flags &= !flag::UNFOLDED;
+        }
+        self.coalesce(file, copy).await
+    }
+
+    /// Commits a file's entry, and with it the part that was `unsynced`. The entry keeps its id, or gets one.
+    pub(super) async fn store_entry(
+        &mut self,
+        parent: Id,
+        name: &[u8],
+        mut inode: Inode,
+        content: &[u8],
+        unsynced: Option<Part>,
+    ) -> Res {
+        let old = self.lookup(&[], parent, name).await?;
+        let old_inode = old.and_then(|old| old.inode);
+        if old_inode.is_none() {
+            inode.id = self.new_id()?;
+        }
         let mut draft = Draft::new();
         while self.draft(&mut draft).await? {
-            let old = self.lookup(&[], file.parent, file.name()).await?;
-            self.stage_entry(
-                &mut draft,
-                &Key::entry(file.parent, file.name()),
-                old,
-                inode,
-                file.chunk(),
-            )
-            .await?;
-            if unsynced {
-                self.add_marker(&mut draft, &mut file.unsynced_keys(inode.body), false)
+            self.stage_entry(&mut draft, &Key::entry(parent, name), old, inode, content)
+                .await?;
+            if let Some(part) = unsynced {
+                self.add_marker(&mut draft, &mut Key::part(inode.body, part, &[]), false)
                     .await?;
             }
-            if old
-                .and_then(|old| old.inode)
-                .is_some_and(|old| inode.limit < old.limit)
-            {
+            if old_inode.is_some_and(|old| inode.limit < old.limit) {
                 self.add_marker(
                     &mut draft,
                     &mut Key::extent(inode.body, Part::Extent, inode.limit),
@@ -111,17 +97,17 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
 
     /// Brings a file's body to where it needs no patch, and no limit unless that cuts its last chunk
     /// short. Returns the limit.
-    pub(super) async fn fold(&mut self, file: &File) -> Res<u32> {
-        let found = self.lookup(&[], file.parent, file.name()).await?;
+    pub(super) async fn fold(&mut self, parent: Id, name: &[u8]) -> Res<u32> {
+        let found = self.lookup(&[], parent, name).await?;
         let mut inode = found.and_then(|found| found.inode).ok_or(Fault::Corrupt)?;
         if inode.limit != Inode::NO_LIMIT && self.apply_limit(&inode).await? {
             inode.limit = Inode::NO_LIMIT;
-            self.store_entry(file, inode, false).await?;
+            self.store_entry(parent, name, inode, &[], None).await?;
         }
         if inode.patched {
             while self.fold_extent(inode.body).await? {}
             inode.patched = false;
-            self.store_entry(file, inode, false).await?;
+            self.store_entry(parent, name, inode, &[], None).await?;
         }
         Ok(inode.limit)
     }
@@ -156,11 +142,10 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         .await?;
         let mut draft = Draft::new();
         while self.draft(&mut draft).await? {
-            let span = self.get(&extent.key()).await?.ok_or(Fault::Corrupt)?;
             self.add_link(
                 &mut draft,
                 &Key::extent(body, Part::Extent, extent.position),
-                span,
+                extent.span,
             )
             .await?;
             self.add_delete(&mut draft, &extent.key()).await?;

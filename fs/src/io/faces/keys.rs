@@ -26,8 +26,11 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
         version: u16,
         value: &[u8],
     ) -> Result<(), Error<F::Error>> {
-        let result = self.engine.put(key, version, value).await;
-        self.engine.finish(result)
+        writing!(
+            self.engine,
+            value.len(),
+            self.engine.put(key, version, value).await
+        )
     }
 
     /// Reads the value of `key` into `buffer`, and returns its length; `None` if there is no such key.
@@ -36,21 +39,18 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
         key: &[u8],
         buffer: &mut [u8],
     ) -> Result<Option<usize>, Error<F::Error>> {
-        let result = self.engine.value(key, Some(buffer)).await;
-        self.engine
-            .finish(result.map(|info| info.map(|info| info.len)))
+        reading!(self.engine, self.engine.value(key, Some(buffer)).await)
+            .map(|info| info.map(|info| info.len))
     }
 
     /// The length and schema version of the value of `key`; `None` if there is no such key.
     pub async fn value_info(&mut self, key: &[u8]) -> Result<Option<ValueInfo>, Error<F::Error>> {
-        let result = self.engine.value(key, None).await;
-        self.engine.finish(result)
+        reading!(self.engine, self.engine.value(key, None).await)
     }
 
     /// Deletes `key`, and says whether it was there. This works even on a full volume.
     pub async fn delete(&mut self, key: &[u8]) -> Result<bool, Error<F::Error>> {
-        let result = self.engine.delete(key).await;
-        self.engine.finish(result)
+        writing!(self.engine, 0, self.engine.delete(key).await)
     }
 
     /// The next key of a run; `None` at its end. After [`Corrupt`](Error::Corrupt), the run goes on
@@ -59,9 +59,8 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
         &mut self,
         keys: &'k mut Keys,
     ) -> Result<Option<&'k [u8]>, Error<F::Error>> {
-        let result = self.engine.next_key(keys).await;
-        self.engine
-            .finish(result.map(|found| found.then_some(rest(&keys.key, 1))))
+        reading!(self.engine, self.engine.next_key(keys).await)
+            .map(|found| found.then_some(rest(&keys.key, 1)))
     }
 }
 
@@ -92,10 +91,10 @@ pub(super) fn value_item<'a>(
 }
 
 impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
+    #[inline(never)]
     async fn put(&mut self, key: &[u8], version: u16, value: &[u8]) -> Res {
         let version = version.to_be_bytes();
         let item = value_item(key, &version, value)?;
-        self.enter_write(value.len()).await?;
         self.replace(&Key::setting(key), item).await
     }
 
@@ -140,7 +139,6 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         buffer: Option<&mut [u8]>,
     ) -> Res<Option<ValueInfo>> {
         check_key(key)?;
-        self.enter().await?;
         let Some(span) = self.get(&Key::setting(key)).await? else {
             return Ok(None);
         };
@@ -176,9 +174,9 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             .map(|()| needed)
     }
 
+    #[inline(never)]
     async fn delete(&mut self, key: &[u8]) -> Res<bool> {
         check_key(key)?;
-        self.enter_write(0).await?;
         self.erase_key(&Key::setting(key)).await
     }
 
@@ -193,7 +191,6 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     async fn next_key(&mut self, keys: &mut Keys) -> Res<bool> {
-        self.enter().await?;
         if *keys.key >= *keys.end {
             return Ok(false);
         }

@@ -44,8 +44,11 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     ///
     /// A ring drops its oldest records when it reaches its limit, and also when the volume is full.
     pub async fn append(&mut self, log: Log, data: &[u8]) -> Result<u64, Error<F::Error>> {
-        let result = self.engine.append(log, None, data).await;
-        self.engine.finish(result)
+        writing!(
+            self.engine,
+            data.len(),
+            self.engine.append(log, None, data).await
+        )
     }
 
     /// As [`append`](Self::append), with a timestamp in any unit. For
@@ -56,14 +59,17 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
         time: u64,
         data: &[u8],
     ) -> Result<u64, Error<F::Error>> {
-        let result = self.engine.append(log, Some(time), data).await;
-        self.engine.finish(result)
+        writing!(
+            self.engine,
+            data.len(),
+            self.engine.append(log, Some(time), data).await
+        )
     }
 }
 
 impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
+    #[inline(never)]
     async fn append(&mut self, log: Log, time: Option<u64>, data: &[u8]) -> Res<u64> {
-        self.enter_write(data.len()).await?;
         let mut record = Append {
             log,
             time,
@@ -74,10 +80,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         loop {
             let before = self.log(log).await?;
             match self.commit_append(record, &before).await {
-                Err(Fault::Full) if !record.sheds && !before.options.refuses => {
-                    record.sheds = true;
-                    self.enter_writable().await?;
-                }
+                Err(Fault::Full) if !record.sheds && !before.options.refuses => record.sheds = true,
                 result => return result.map(|()| before.next),
             }
         }

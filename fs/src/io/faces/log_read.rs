@@ -3,7 +3,7 @@
 use super::logs::Run;
 use super::{Engine, Volume, intact};
 use crate::api::log::{Log, Record, Records};
-use crate::bytes::copy;
+
 use crate::error::{Error, Fault, Res};
 use crate::format::entries::Towards;
 use crate::format::frame::{CHECK_LEN, Seed};
@@ -30,19 +30,17 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
         records: &mut Records,
         buffer: &mut [u8],
     ) -> Result<Option<Record>, Error<F::Error>> {
-        let result = match self.engine.enter().await {
-            Ok(()) => self.engine.next_record(records, Some(buffer)).await,
-            Err(fault) => Err(fault),
-        };
-        self.engine.finish(result)
+        reading!(
+            self.engine,
+            self.engine.next_record(records, Some(buffer)).await
+        )
     }
 
     /// The sequence number of the first record stamped at or after `time`, or else the log's next one.
     ///
     /// This is a binary search. It steps over records that have no timestamp or are damaged.
     pub async fn seq_at_time(&mut self, log: Log, time: u64) -> Result<u64, Error<F::Error>> {
-        let result = self.engine.seq_at_time(log, time).await;
-        self.engine.finish(result)
+        reading!(self.engine, self.engine.seq_at_time(log, time).await)
     }
 }
 
@@ -53,12 +51,12 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             return Ok(None);
         }
         let (geometry, mut bytes) = (self.geometry(), [0; HEAD_LEN as usize]);
-        copy(
-            &mut bytes,
+        // A run that lies outside the volume leaves zeros, which are no head.
+        intact(
             self.device
-                .peek(run.span.at + place.offset, HEAD_LEN as usize)
-                .await?,
-        );
+                .read(run.span.at + place.offset, &mut bytes)
+                .await,
+        )?;
         let start = place.offset + HEAD_LEN;
         let valid =
             |head: &Head| head.kind.is_again() && start + u32::from(head.len) <= run.span.len();
@@ -137,7 +135,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         records.seq = match forwards {
             true => intact(self.run(log, seq + 1, Towards::Next).await)?
                 .flatten()
-                .map_or(info.next, |run| run.seq.max(seq + 1)),
+                .filter(|run| run.seq > seq)
+                .map_or(info.next, |run| run.seq),
             false => place.seq.min(seq),
         };
         Err(Fault::Corrupt)
@@ -183,7 +182,6 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     async fn seq_at_time(&mut self, log: Log, time: u64) -> Res<u64> {
-        self.enter().await?;
         let info = self.log(log).await?;
         // Timed records below `low` are too early. The first that is not lies below `high`, or is `best`.
         let (mut low, mut high, mut best) = (info.first, info.next, info.next);

@@ -36,20 +36,17 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
         name: &str,
         options: LogOptions,
     ) -> Result<Log, Error<F::Error>> {
-        let result = self.engine.create_log(name, options).await;
-        self.engine.finish(result)
+        writing!(self.engine, 0, self.engine.create_log(name, options).await)
     }
 
     /// Opens a log. This works on a read-only volume too.
     pub async fn open_log(&mut self, name: &str) -> Result<Log, Error<F::Error>> {
-        let result = self.engine.open_log(name).await;
-        self.engine.finish(result)
+        reading!(self.engine, self.engine.open_log(name).await)
     }
 
     /// Removes a log and its records. A new log of the same name starts at sequence number 0.
     pub async fn remove_log(&mut self, name: &str) -> Result<(), Error<F::Error>> {
-        let result = self.engine.remove_log(name).await;
-        self.engine.finish(result)
+        writing!(self.engine, 0, self.engine.remove_log(name).await)
     }
 
     /// The name of the next log; `None` after the last.
@@ -57,23 +54,17 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
         &mut self,
         logs: &'l mut Logs,
     ) -> Result<Option<&'l str>, Error<F::Error>> {
-        let result = self.engine.next_log(logs).await;
-        self.engine.finish(result)
+        reading!(self.engine, self.engine.next_log(logs).await)
     }
 
     /// A log's sequence numbers, size and options.
     pub async fn log_info(&mut self, log: Log) -> Result<LogInfo, Error<F::Error>> {
-        let result = match self.engine.enter().await {
-            Ok(()) => self.engine.log(log).await,
-            Err(fault) => Err(fault),
-        };
-        self.engine.finish(result)
+        reading!(self.engine, self.engine.log(log).await)
     }
 
     /// Drops the records whose sequence numbers are below `before`. This works even on a full volume.
     pub async fn trim_log(&mut self, log: Log, before: u64) -> Result<(), Error<F::Error>> {
-        let result = self.engine.trim(log, before).await;
-        self.engine.finish(result)
+        writing!(self.engine, 0, self.engine.trim(log, before).await)
     }
 
     /// Drops every record. Sequence numbers go on from where they were.
@@ -101,15 +92,14 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     async fn open_log(&mut self, name: &str) -> Res<Log> {
         check_name(name.as_bytes())?;
         let key = Key::new(space::LOG_NAME, name.as_bytes());
-        self.enter().await?;
         self.find_log(&key).await?.ok_or(Fault::NotFound)
     }
 
+    #[inline(never)]
     async fn create_log(&mut self, name: &str, options: LogOptions) -> Res<Log> {
         check_name(name.as_bytes())?;
         let key = Key::new(space::LOG_NAME, name.as_bytes());
         ensure(options.max_size >= MIN_LOG_SIZE, Fault::InvalidArgument)?;
-        self.enter_write(0).await?;
         self.recent_log = None;
         let (max_size, refuses) = (options.max_size, options.refuses);
         if let Some(log) = self.find_log(&key).await? {
@@ -141,10 +131,10 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         Ok(log)
     }
 
+    #[inline(never)]
     async fn remove_log(&mut self, name: &str) -> Res {
         check_name(name.as_bytes())?;
         let key = Key::new(space::LOG_NAME, name.as_bytes());
-        self.enter_write(0).await?;
         // A damaged name can be removed too, though not the records that it led to.
         let log = intact(self.find_log(&key).await)?
             .map(|log| log.ok_or(Fault::NotFound))
@@ -159,11 +149,10 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
                     .await?;
             }
         }
-        self.purge_some().await
+        Ok(())
     }
 
     async fn next_log<'l>(&mut self, logs: &'l mut Logs) -> Res<Option<&'l str>> {
-        self.enter().await?;
         let found = self
             .step(&mut logs.key, &mut logs.included, &[space::LOG_NAME])
             .await?;
@@ -225,8 +214,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         Ok(info)
     }
 
+    #[inline(never)]
     async fn trim(&mut self, log: Log, before: u64) -> Res {
-        self.enter_write(0).await?;
         let info = self.log(log).await?;
         let floor = before.min(info.next);
         if floor <= info.first {
@@ -257,6 +246,6 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
                     .await?;
             }
         }
-        self.purge_some().await
+        Ok(())
     }
 }

@@ -97,14 +97,14 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     /// Carries out one step as a transaction of its own.
+    #[inline(never)]
     pub(super) async fn change_name(&mut self, op: NameOp<'_>, path: &str) -> Res {
-        self.enter_write(op.data().len()).await?;
         let (mut step, mut draft) = (NameStep::new(op, path), Draft::new());
         self.prepare_name(&mut step)?;
         while self.draft(&mut draft).await? {
             self.stage_name(&mut draft, &[], &mut step).await?;
         }
-        self.purge_some().await
+        Ok(())
     }
 
     /// Adds a step's records to a transaction, and notes its outcome.

@@ -6,7 +6,7 @@ use super::{Engine, Volume, intact};
 use crate::api::keys::check_key;
 use crate::api::log::Log;
 use crate::api::transaction::{Step, Transaction};
-use crate::error::{Error, Fault, Res, ensure};
+use crate::error::{Error, Res};
 use crate::format::geometry::SLOT;
 use crate::format::key::Key;
 use crate::ram::journal::Draft;
@@ -17,25 +17,24 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     ///
     /// If one would fail, its error is returned and nothing changes. A ring log drops records for its
     /// own limit here, but not to make room on a full volume.
+    ///
+    /// The transaction is the scratch space for this. It keeps its operations, and can be committed again.
     pub async fn commit<const N: usize, const FILES: bool>(
         &mut self,
         transaction: &mut Transaction<'_, N, FILES>,
     ) -> Result<(), Error<F::Error>> {
-        let result = match ensure(!transaction.overflowed, Fault::too_large(N)) {
-            Ok(()) => {
-                self.engine
-                    .commit_steps::<FILES>(&mut transaction.steps)
-                    .await
-            }
-            Err(fault) => Err(fault),
-        };
-        self.engine.finish(result)
+        let steps = transaction.steps().ok_or(Error::TooLarge { max: N })?;
+        writing!(
+            self.engine,
+            SLOT as usize,
+            self.engine.commit_steps::<FILES>(steps).await
+        )
     }
 }
 
 impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
+    #[inline(never)]
     async fn commit_steps<const FILES: bool>(&mut self, steps: &mut [Step<'_>]) -> Res {
-        self.enter_write(SLOT as usize).await?;
         for step in steps.iter_mut() {
             if FILES && let Step::Name(step) = step {
                 self.prepare_name(step)?;
@@ -67,7 +66,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             }
         }
         self.recent_log = None;
-        self.purge_some().await
+        Ok(())
     }
 
     async fn stage_put(

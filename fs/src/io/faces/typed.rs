@@ -32,8 +32,7 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
         version: u16,
         buffer: &'b mut [u8],
     ) -> Result<Option<T>, Error<F::Error>> {
-        let result = self.engine.value(key, Some(buffer)).await;
-        let mut result = self.engine.finish(result);
+        let mut result = reading!(self.engine, self.engine.value(key, Some(buffer)).await);
         // An older schema may be the longer one, and the caller needs to hear of that first.
         if let Err(Error::BufferTooSmall { .. }) = result
             && let Some(info) = self
