@@ -11,7 +11,8 @@ use core::fmt;
 /// It borrows its data and touches no flash, so dropping it discards it. Later operations see the
 /// effect of earlier ones, and the last write to a key wins. It holds up to `N` operations, and must fit
 /// one sector. Any 32 puts, deletes and small file writes with 2 KiB of names and data in all do. An
-/// append takes about 25 bytes more, and 20 for each run that it drops; a rename takes about 45.
+/// append takes about 20 bytes beside its data, and 15 for each run that it drops, and a rename
+/// about 45: 32 of those may not fit at a write size of 16 or 32.
 ///
 /// `FILES` says whether it can hold file operations: see [`KeyLogTransaction`].
 #[derive(Clone)]

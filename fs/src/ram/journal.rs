@@ -3,6 +3,7 @@
 //! The tail is every record since the last checkpoint. It runs through the closed sectors, oldest
 //! first, and ends in the head sector.
 
+use crate::bytes::{common_prefix, copy};
 use crate::format::geometry::{Addr, Geometry, Sector};
 use crate::format::header::{MAX_TAIL, Sequence, Usage};
 use crate::format::key::{Key, Part};
@@ -156,10 +157,9 @@ pub(crate) struct Draft {
 
     /// Whether it starts with a state record.
     pub has_state: bool,
-    /// What the last key added has in common with the last one committed.
-    pub shared: usize,
-    /// The length of the last key added.
-    pub key_len: usize,
+    /// The length and the start of the last key added. All of an object's keys are this short.
+    last_len: u8,
+    last_key: [u8; 16],
 }
 
 impl Draft {
@@ -173,8 +173,8 @@ impl Draft {
             grows: false,
 
             has_state: false,
-            shared: usize::MAX,
-            key_len: 0,
+            last_len: 0,
+            last_key: [0; 16],
         }
     }
 
@@ -211,6 +211,16 @@ impl Draft {
             self.records + 1
         };
         self.is_writing()
+    }
+
+    pub(crate) fn remember(&mut self, key: &[u8]) {
+        self.last_len = key.len() as u8;
+        copy(&mut self.last_key, key);
+    }
+
+    /// What `key` is known to have in common with the last one added, if they are of one length.
+    pub(crate) fn shared_with_last(&self, key: &[u8]) -> Option<usize> {
+        (key.len() == self.last_len.into()).then(|| common_prefix(&self.last_key, key))
     }
 
     pub(crate) fn is_writing(&self) -> bool {

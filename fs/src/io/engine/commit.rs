@@ -76,9 +76,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             Phase::Write => return self.complete(draft).await.map(|()| false),
         };
         draft.restart(phase, self.geometry().marks(TRANSACTION_MARKS));
-        if self.state_is_ahead() {
-            (draft.has_state, draft.shared) = (true, 0);
-        }
+        draft.has_state = self.state_is_ahead();
         if draft.has_state && draft.add(STATE_RECORD) {
             self.state.id_limit = self
                 .state
@@ -221,36 +219,26 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         key: &Key,
         len: u32,
     ) -> Res<bool> {
-        let (last, first) = (&self.journal.head, draft.shared == usize::MAX);
-        let with_last = if draft.has_state {
-            0
-        } else {
-            common_prefix(&last.key, key)
+        let (last, first) = (
+            &self.journal.head,
+            draft.len == self.geometry().marks(TRANSACTION_MARKS),
+        );
+        let shared = match first {
+            true => (last.key.len() == key.len()).then(|| common_prefix(&last.key, key)),
+            false => draft.shared_with_last(key),
         };
         if first && last.run.is_none() && kind as u8 <= Kind::PutFlagged as u8 {
-            if *last.key == **key {
+            let follows =
+                |next: [u8; 4]| shared >= Some(PART_PREFIX) && next == rest(key, PART_PREFIX);
+            if shared == Some(key.len()) {
                 kind = Kind::item(true, kind.is_flagged());
-            } else if with_last >= PART_PREFIX
-                && last
-                    .following(self.geometry())
-                    .is_some_and(|next| next == rest(key, PART_PREFIX))
-            {
+            } else if last.following(self.geometry()).is_some_and(follows) {
                 kind = Kind::AgainFlagged;
             }
         }
-        // Two keys have at least as much in common as each has with a third.
+        draft.remember(key);
 
-        let same_length = key.len() == if first { last.key.len() } else { draft.key_len };
-        let suffix = rest(
-            key,
-            if same_length {
-                with_last.min(draft.shared)
-            } else {
-                0
-            },
-        );
-        (draft.shared, draft.key_len) = (with_last, key.len());
-
+        let suffix = rest(key, shared.unwrap_or(0));
         let key_len = if kind.has_key() {
             1 + suffix.len() + CHECK_LEN
         } else {
@@ -273,7 +261,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         };
         self.device.push(&head.encode()).await?;
         if kind.has_key() {
-            let count = suffix.len() as u8 | if same_length { SAME_LENGTH } else { 0 };
+            let count = suffix.len() as u8 | if shared.is_some() { SAME_LENGTH } else { 0 };
             let seed = Seed::key(self.journal.head.sequence.0, head.bits(), count);
             self.device.push(&[count]).await?;
             self.device.push_frame(seed, suffix, &[]).await?;

@@ -141,10 +141,6 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         self.device.geometry
     }
 
-    pub(crate) fn is_read_only(&self) -> bool {
-        self.config.read_only
-    }
-
     pub(crate) fn budget(&self) -> Budget {
         Budget(self.geometry())
     }

@@ -37,7 +37,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
 
     /// Purges one batch, and says whether there was one.
     #[inline(never)]
-    pub(crate) async fn purge(&mut self) -> Res<bool> {
+    pub(super) async fn purge(&mut self) -> Res<bool> {
         let mut marker = Key::new(space::ORPHAN, &[]);
         while self.writers.purge_due && marker.space() == space::ORPHAN {
             match intact(self.seek(&mut marker, 1, Towards::Next).await)? {

@@ -55,13 +55,11 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
         result
     }
 
-    /// Closes a file, and discards what has been written since its last sync.
+    /// Closes a file, and discards what has been written since its last sync. The space comes back with the
+    /// next write, or sooner if that needs it.
     pub async fn discard(&mut self, file: File) -> Result<(), Error<F::Error>> {
         self.engine.release(&file);
-        match file.is(flag::WRITE) && !self.engine.is_read_only() {
-            true => writing!(self.engine, 0, self.engine.purge().await.map(drop)),
-            false => Ok(()),
-        }
+        reading!(self.engine, Ok(()))
     }
 
     /// Reads a whole file into `buffer`, and returns its length.
