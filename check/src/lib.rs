@@ -26,6 +26,7 @@ mod firmware;
 mod forge;
 mod generate;
 mod history;
+mod manual;
 mod model;
 mod op;
 mod scenario;

@@ -53,6 +53,7 @@ impl Checker {
     /// only once the last flip is gone: the collector moves an item as it is.
     pub(super) fn flip(&mut self, offset: u32, bit: u8) {
         self.settle();
+        // The store's check does not read what an open file has not synced.
         let open = (0..SLOTS).any(|slot| self.firmware.is_open(slot));
         if self.harm.flipped && (open || self.check().0.corrected() > 0) {
             return;

@@ -122,10 +122,24 @@ fn flash_errors_and_dropped_futures() {
 }
 
 #[test]
+fn flipped_bits_between_cuts() {
+    let hazards = Hazards {
+        flips: 10,
+        cuts: 60,
+        ..Hazards::CUTS
+    };
+    let mix = Mix {
+        handles: 0,
+        ..Mix::ALL
+    };
+    compare(mix, hazards, &[8, 16]).require(&[Event::Correct]);
+}
+
+#[test]
 fn the_start_of_the_long_campaign() {
     let mut total = Tally::default();
     for seed in 0..60 {
         total.add(&episode(seed));
     }
-    total.require(&[Event::Recover, Event::Retire, Event::Correct]);
+    total.require(&[Event::Recover, Event::Retire, Event::Reseal]);
 }

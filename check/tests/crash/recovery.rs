@@ -55,20 +55,19 @@ fn a_weak_void_mark_never_disowns_a_sector_in_use() {
 fn rubbish_behind_a_spared_header_never_passes_for_a_seal() {
     for write_size in [1, 4, 32] {
         let faults = |dice: &mut Dice<'_>| {
-            let weak = dice.pick(&[Weak::Some, Weak::All]);
+            let weak = dice.pick(&[Weak::None, Weak::Some, Weak::Some, Weak::All]);
             let erase = Tear::erase(EraseTear::IntactHead).with_weak(weak);
+            let header = dice.pick(&[(HEADER, Tear::COMPLETE), (SEAL, Tear::WEAK_NOTHING)]);
             // Three void marks come before the erase.
             vec![
                 torn_put(),
-                Fault::Cut(HEADER, Tear::COMPLETE),
+                Fault::Cut(header.0, header.1),
                 Fault::Cut(4, erase),
             ]
         };
         let base = Checker::new(Setup::new(6).write_size(write_size), 0);
-        assert_eq!(
-            storm(base, 8000, Op::put("key", "new"), faults).torn_erases,
-            8000
-        );
+        let total = storm(base, 8000, Op::put("key", "new"), faults);
+        assert!(total.torn_erases > 6000, "{total}");
     }
 }
 

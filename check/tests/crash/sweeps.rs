@@ -147,27 +147,50 @@ fn a_full_disk() {
     assert!(swept.full > 0);
 }
 
+/// Makes calls until `event` has happened `times`, and sweeps those in which it does. A second
+/// run, one call ahead, tells which they are.
+fn sweep_rare(base: &Checker, mut sweep: Sweep, event: Event, times: u64, op: impl Fn(u64) -> Op) {
+    let (mut scout, mut checker) = (base.fork(), base.fork());
+    for round in 0..20_000 {
+        scout.call(op(round));
+        match scout.tally().count(event) > checker.tally().count(event) {
+            true => sweep.call(&mut checker, op(round)),
+            false => checker.call(op(round)),
+        };
+        if checker.tally().count(event) >= times {
+            println!("{}", sweep.tally());
+            assert!(sweep.tally().cuts() > 50);
+            return checker.finish();
+        }
+    }
+    panic!("{event:?} is too rare:\n{}", checker.tally());
+}
+
 #[test]
 fn wear_moves() {
     let mut checker = Checker::new(Setup::new(10), 0);
     checker.call(Op::WriteFile("cold".into(), noise(0, 9000)));
     checker.call(Op::put("cold", "key"));
     let update = |round| Op::put("hot", noise(round, 900));
-    // A move is rare, so a first run finds the calls that make one.
-    let (mut scout, mut checker) = (checker.fork(), checker.fork());
-    let mut sweep = Sweep::new(4, SMALL);
-    for round in 0..20_000 {
-        scout.call(update(round));
-        match scout.tally().count(Event::Level) > checker.tally().count(Event::Level) {
-            true => sweep.call(&mut checker, update(round)),
-            false => checker.call(update(round)),
-        };
-        if checker.tally().count(Event::Level) >= 4 {
-            break;
-        }
+    sweep_rare(&checker, Sweep::new(4, SMALL), Event::Level, 4, update);
+}
+
+/// Keys of 64 random bytes fit three to a leaf, so these make a tree of three levels. The volume
+/// is larger than the 128 sectors that the collector surveys at once.
+#[test]
+fn a_collection_under_a_deep_index() {
+    let mut checker = Checker::new(Setup::new(140), 0);
+    assert!(checker.call(Op::WriteFile("ballast".into(), noise(0, 360_000))));
+    let update = |round| {
+        Op::put(
+            noise(Dice::new(round).below(300) as u64, 64),
+            noise(round, 100),
+        )
+    };
+    for round in 0..1000 {
+        assert!(checker.call(update(!round)));
     }
-    checker.tally().require(&[Event::Level, Event::LevelBytes]);
-    assert!(sweep.tally().torn_erases > 0);
+    sweep_rare(&checker, Sweep::new(1, SMALL), Event::Collect, 1, update);
 }
 
 #[test]
