@@ -24,12 +24,42 @@ pub fn count_row(name: &str) {
     COUNTED_ROW.get_or_init(|| name.into());
 }
 
-pub fn is_counting(name: &str) -> bool {
-    COUNTED_ROW.get().is_some_and(|row| row == name)
+/// Whether the row's calls are to be counted. If so, callgrind gets ready.
+pub fn begin(name: &str) -> bool {
+    let wanted = COUNTED_ROW.get().is_some_and(|row| row == name);
+    if wanted {
+        instrument(true);
+    }
+    wanted
+}
+
+/// Callgrind runs about ten times faster while it is not instrumenting, which lets a chip be aged.
+/// On other processors it instruments throughout.
+const SWITCHES_INSTRUMENTATION: bool = cfg!(target_arch = "x86_64");
+
+#[cfg(not(target_arch = "x86_64"))]
+fn instrument(_: bool) {}
+
+/// Makes valgrind's client request to start or to stop instrumentation.
+#[cfg(target_arch = "x86_64")]
+#[allow(unsafe_code)]
+fn instrument(on: bool) {
+    let code = u32::from_be_bytes([b'C', b'T', 0, if on { 4 } else { 5 }]);
+    let request = [u64::from(code), 0, 0, 0, 0, 0];
+    // SAFETY: the rotations add up to two whole turns, so on a real processor this does nothing.
+    // Valgrind reads the request and writes `rdx`.
+    unsafe {
+        std::arch::asm!(
+            "rol rdi, 3; rol rdi, 13; rol rdi, 61; rol rdi, 51; xchg rbx, rbx",
+            in("rax") &raw const request,
+            inout("rdx") 0u64 => _,
+        );
+    }
 }
 
 /// Tells the parent how many calls were counted, and their mean device time.
-pub fn report(calls: f64, mean: f64) {
+pub fn end(calls: f64, mean: f64) {
+    instrument(false);
     println!("{calls} {mean}");
 }
 
@@ -79,6 +109,7 @@ pub fn measure(workload: &str, name: &str, store: Contender) -> Result<Row> {
     let file = env::temp_dir().join(file);
     let output = Command::new("valgrind")
         .args(["--quiet", "--tool=callgrind", "--collect-atstart=no"])
+        .args(SWITCHES_INSTRUMENTATION.then_some("--instr-atstart=no"))
         .arg("--toggle-collect=*callgrind_toggle_on*")
         .arg("--toggle-collect=*callgrind_toggle_off*")
         .arg(format!("--callgrind-out-file={}", file.display()))

@@ -1,4 +1,4 @@
-//! A safe wrapper around the littlefs C library. All of the crate's `unsafe` is here.
+//! A safe wrapper around the littlefs C library.
 //!
 //! littlefs keeps pointers to its configuration, its buffers and its open files. Each of those
 //! lives in a `Pinned`, and is freed only after littlefs has let go of it.

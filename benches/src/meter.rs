@@ -39,7 +39,7 @@ impl Meter {
     pub fn new(name: &str) -> Self {
         Self {
             name: name.into(),
-            counts_instructions: cpu::is_counting(name),
+            counts_instructions: cpu::begin(name),
             times: Vec::new(),
             classes: BTreeMap::new(),
             ram: 0,
@@ -91,7 +91,7 @@ impl Meter {
         let calls = self.times.len() as f64;
         let sum = ms(self.times.iter().sum());
         if self.counts_instructions {
-            cpu::report(calls, sum / calls);
+            cpu::end(calls, sum / calls);
         }
         let classes = self.classes.values();
         let work = classes.fold(Work::default(), |sum, class| sum + class.work);

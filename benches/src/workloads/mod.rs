@@ -47,7 +47,7 @@ impl Trial {
     /// no ageing to pay its way.
     pub fn shortened(store: Contender) -> Self {
         Self {
-            thinning: if store.is_littlefs() { 200 } else { 5 },
+            thinning: if store.is_littlefs() { 200 } else { 10 },
             ages: !store.is_littlefs(),
             ..Self::new(store)
         }
