@@ -1,6 +1,7 @@
 //! The store against the strict checker, under every fault of the model.
 
 mod damage;
+mod defences;
 mod field;
 mod futures;
 mod fuzzing;
