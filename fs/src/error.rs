@@ -43,7 +43,8 @@ pub enum Error<E> {
     ReadOnly,
     /// The flash ignored a program or an erase.
     WriteProtected,
-    /// The data asked for is damaged. It can still be overwritten or deleted.
+    /// The data asked for is damaged. A damaged item can be overwritten or deleted. Under a damaged index
+    /// node only keys can: copy out what is left, and format.
     Corrupt,
     /// There is no room now. Deleting something will make some.
     Full,

@@ -60,8 +60,6 @@ pub(crate) struct NameStep<'a> {
     /// The directories that `path` and a rename's source lie in.
     pub parent: Id,
     pub source_parent: Id,
-    /// The first of two ids set aside for what the step creates.
-    pub id: Id,
     /// What is at `path` afterwards.
     pub outcome: Option<Found>,
 }
@@ -73,7 +71,7 @@ impl<'a> NameStep<'a> {
             path,
             parent: Id::ROOT,
             source_parent: Id::ROOT,
-            id: Id::NONE,
+
             outcome: None,
         }
     }

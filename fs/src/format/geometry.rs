@@ -97,6 +97,11 @@ impl Geometry {
         u32::from(self.sectors) << self.sector_shift
     }
 
+    /// Every place where a sector of any size could start.
+    pub(crate) fn slots(self) -> impl Iterator<Item = Addr> {
+        (0..self.size() / SLOT).map(|slot| Addr(slot * SLOT))
+    }
+
     /// `len`, rounded up to whole write units.
     pub(crate) fn align(self, len: u32) -> u32 {
         let mask = self.write_size() - 1;

@@ -251,11 +251,16 @@ pub(crate) struct Header {
 
 impl Header {
     /// The header of an empty volume, which takes over what `state` says about free sectors. It
-    /// keeps the ids too, so that handles to the old volume find nothing in the new.
+    /// keeps the ids too while there are plenty, so that handles to the old volume find nothing in the new.
     pub(crate) fn first(sequence: Sequence, state: State) -> Self {
         let state = State {
             root: Span::NONE,
             usage: Usage { items: 0, index: 0 },
+            id_limit: if state.id_limit < 1 << 31 {
+                state.id_limit
+            } else {
+                1
+            },
             ..state
         };
         Self {

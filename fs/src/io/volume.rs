@@ -79,6 +79,9 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     ///
     /// If it is interrupted, the range holds the old volume, an empty one or none. The old data is
     /// out of reach, but is not wiped.
+    ///
+    /// A volume that does not mount, being damaged, newer or of another geometry, may lose data to an
+    /// interrupted format, and its journal sectors may take an erase each.
     pub async fn format(&mut self) -> Result<(), Error<F::Error>> {
         let result = self.engine.format().await;
         self.engine.finish(result)

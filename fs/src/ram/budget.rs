@@ -11,9 +11,10 @@ use crate::format::entries::ENTRY_OVERHEAD;
 use crate::format::frame::CHECK_LEN;
 use crate::format::geometry::{Geometry, SLOT, Sector, TRANSACTION_MARKS};
 use crate::format::header::{STATE_LEN, Usage};
-use crate::format::key::{Key, Part, space};
+use crate::format::key::{Id, Key, Part, space};
 use crate::format::node::NODE_LEN;
 use crate::format::record::HEAD_LEN;
+use crate::format::span::Span;
 
 /// The length of a state record.
 pub(crate) const STATE_RECORD: u32 = HEAD_LEN + (STATE_LEN + CHECK_LEN) as u32;
@@ -196,6 +197,8 @@ pub(crate) struct Tally {
     small: [u32; WASTE_CLASSES.len()],
     headroom: u32,
     index: u32,
+    /// The last extents of several chunks that lie in one sector and are of one body, and their length.
+    pieces: (Id, Sector, u32),
 }
 
 impl Tally {
@@ -208,29 +211,53 @@ impl Tally {
             small: [0; 3],
             headroom: MIN_HEADROOM,
             index: 0,
+            pieces: (Id::NONE, Sector(0), 0),
         }
     }
 
     /// Counts an item whose key has `shared` bytes in common with the one before. Returns the space
     /// that moving it takes.
-    pub(crate) fn add(&mut self, key: &Key, shared: usize, len: u32) -> u32 {
+    pub(crate) fn add(&mut self, key: &Key, shared: usize, span: Span) -> u32 {
+        let (geometry, len) = (self.budget.0, span.len());
         self.index = self
             .index
             .saturating_add(index_charge(key, key.len().saturating_sub(shared)));
         self.headroom = self.headroom.max(headroom(key, len));
+        // An overwrite splits an extent where it lies. The pieces are charged as one item, as they take
+        // no more room than the whole did, and are moved apart only if that frees something.
+        if key.is_part(Part::Extent) && len > geometry.chunk_stride() && !self.budget.shares_slots()
+        {
+            let (body, sector) = (key.id(), geometry.sector_of(span.at));
+            if (self.pieces.0, self.pieces.1) != (body, sector) {
+                self.add_len(self.pieces.2);
+                self.pieces = (body, sector, 0);
+            }
+            self.pieces.2 = self.pieces.2.saturating_add(len);
+        } else {
+            self.add_len(len);
+        }
+        if len > self.max_small {
+            SLOT
+        } else {
+            self.budget.moved_len(len)
+        }
+    }
+
+    fn add_len(&mut self, len: u32) {
         if len > self.max_small {
             self.large = self.large.saturating_add(SLOT);
-            return SLOT;
+            return;
         }
         let moved = self.budget.moved_len(len);
         for (total, waste) in self.small.iter_mut().zip(WASTE_CLASSES) {
             *total = total.saturating_add(moved + moved.saturating_sub(waste));
         }
-        moved
     }
 
     #[inline(never)]
-    pub(crate) fn usage(&self) -> Usage {
+    pub(crate) fn usage(&mut self) -> Usage {
+        let pieces = core::mem::take(&mut self.pieces.2);
+        self.add_len(pieces);
         let geometry = self.budget.0;
         let headroom = self.headroom + geometry.marks(TRANSACTION_MARKS + 2);
         let in_sectors = |(total, waste): (&u32, u32)| {
@@ -276,7 +303,7 @@ mod tests {
                 for (number, len) in lens.into_iter().cycle().take(300).enumerate() {
                     let key = Key::new(space::SETTING, &number.to_be_bytes());
                     estimate = estimate.plus(budget.charge(&key, len));
-                    tally.add(&key, 0, len);
+                    tally.add(&key, 0, Span::new(Default::default(), len));
                     // A census rounds up to a 4096th of a sector.
                     assert!(
                         tally.usage().items <= estimate.items + sector / SLOT + 128,

@@ -6,7 +6,7 @@
 use crate::bytes::{common_prefix, copy};
 use crate::format::geometry::{Addr, Geometry, Sector};
 use crate::format::header::{MAX_TAIL, Sequence, Usage};
-use crate::format::key::{Key, Part};
+use crate::format::key::{Id, Key, Part};
 use crate::format::span::Span;
 
 /// A position in the journal, with what is needed to understand the next record.
@@ -63,6 +63,9 @@ impl Replay {
     }
 }
 
+/// No transaction starts here.
+pub(crate) const NO_DOUBT: Addr = Addr(0);
+
 pub(crate) struct Journal {
     /// The end of the last committed transaction.
     pub head: Replay,
@@ -70,10 +73,12 @@ pub(crate) struct Journal {
     pub closed: bool,
     /// A transaction's begin mark has been programmed, and it is not committed yet.
     pub writing: bool,
+    /// The last transaction, if its commit mark may be weak. A later mount might then read it otherwise.
+    pub in_doubt: Addr,
     /// Whether any of the tail lies in the head sector.
     pub head_in_tail: bool,
     /// The head sector's seal marks, from bit 0 up.
-    pub seals: u32,
+    pub seals: u16,
     pub tail_start: Addr,
     /// The closed sectors of the tail. Each one's end is in the next one's header.
     pub tail: heapless::Vec<Sector, MAX_TAIL, u8>,
@@ -96,6 +101,7 @@ impl Journal {
         head: Replay::NOWHERE,
         closed: false,
         writing: false,
+        in_doubt: NO_DOUBT,
         head_in_tail: false,
         seals: 0,
         tail_start: Addr(0),
@@ -110,7 +116,7 @@ impl Journal {
 
     /// Whether some pair of seal marks is set. The second of a pair proves the first solid.
     pub(crate) fn is_sealed(&self) -> bool {
-        self.seals & self.seals >> 1 & 0x5555_5555 != 0
+        self.seals & self.seals >> 1 & 0x5555 != 0
     }
 
     /// Any seal mark after the first pair says that an erase may have been cut in a sector that the
@@ -121,7 +127,7 @@ impl Journal {
 
     /// The number of the mark after the last one that is set.
     pub(crate) fn next_seal(&self) -> u32 {
-        u32::BITS - self.seals.leading_zeros()
+        u16::BITS - self.seals.leading_zeros()
     }
 
     /// Starts the tail afresh at the head.
@@ -157,6 +163,9 @@ pub(crate) struct Draft {
 
     /// Whether it starts with a state record.
     pub has_state: bool,
+    /// The ids that it gives to what it creates.
+    pub first_id: Id,
+    pub ids: u16,
     /// The length and the start of the last key added. All of an object's keys are this short.
     last_len: u8,
     last_key: [u8; 16],
@@ -173,6 +182,8 @@ impl Draft {
             grows: false,
 
             has_state: false,
+            first_id: Id::NONE,
+            ids: 0,
             last_len: 0,
             last_key: [0; 16],
         }
@@ -197,6 +208,7 @@ impl Draft {
             len: marks,
             records,
             grows: self.grows,
+            first_id: self.first_id,
 
             ..Self::new()
         };

@@ -109,8 +109,10 @@ pub(crate) struct Victims {
     pub gain: u32,
     /// How many of them are sectors of the index.
     pub index_sectors: u32,
-    /// They are emptied for the sake of wear, so large items go to a worn sector.
+    /// They are emptied for the sake of wear, so a new bulk sector is to be a worn one.
     pub levelling: bool,
+    /// Small items go to the bulk sector too.
+    pub is_whole: bool,
 }
 
 impl Victims {
@@ -125,6 +127,7 @@ impl Victims {
             gain: 0,
             index_sectors: 0,
             levelling: false,
+            is_whole: false,
         }
     }
 

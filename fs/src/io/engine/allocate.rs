@@ -23,7 +23,7 @@ const MAX_CREDIT: u8 = 8;
 
 impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     /// The free sectors, in the order in which they are taken.
-    fn free_sectors(&self) -> impl Iterator<Item = Sector> {
+    pub(super) fn free_sectors(&self) -> impl Iterator<Item = Sector> {
         let (geometry, first) = (self.geometry(), self.state.erased.first);
         (0..geometry.sectors)
             .map(move |steps| geometry.step(first, steps.into()))

@@ -105,7 +105,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
 
     pub(super) fn mark_node(&mut self, at: Addr) {
         let newly = self.memory.set_used(self.geometry().sector_of(at), true);
-        self.sectors.index_sectors += u32::from(newly);
+        self.sectors.index_sectors += u16::from(newly);
     }
 
     /// Makes the free sectors and the usage exact.
@@ -139,11 +139,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
                 if span.live().is_none() {
                     continue;
                 }
-                let moved = tally.add(
-                    &walk.key,
-                    core::mem::replace(&mut shared, usize::MAX),
-                    span.len(),
-                );
+                let moved = tally.add(&walk.key, core::mem::replace(&mut shared, usize::MAX), span);
                 survey.add_item(geometry.sector_of(span.at), moved);
                 self.memory.set_used(geometry.sector_of(span.at), true);
                 if walk.key.space() == space::RETIRED {
@@ -206,7 +202,10 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         let for_index = budget.capacity(0, retired) - budget.capacity(usage.index, retired);
         Ok(Space {
             total: self.geometry().size(),
-            used: usage.items.saturating_add(for_index),
+            used: usage
+                .items
+                .saturating_add(for_index)
+                .min(self.geometry().size()),
             free: budget.free(usage, retired, self.writers.extent.is_some()),
             retired_sectors: retired,
         })

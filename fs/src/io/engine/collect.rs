@@ -2,7 +2,7 @@
 
 use super::Engine;
 use crate::error::{Res, ensure};
-use crate::format::geometry::{SLOT, Sector};
+use crate::format::geometry::Sector;
 use crate::format::node::NODE_LEN;
 use crate::ram::survey::{Load, Survey, Victims, WINDOW};
 use embedded_storage_async::nor_flash::NorFlash;
@@ -19,7 +19,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         let victims = self.find_victims(true).await?;
         if victims.gain == 0 {
             let compact = self.budget().rebuild_sectors(self.state.usage);
-            let is_bloated = self.sectors.index_sectors > compact && self.memory.free() < wanted;
+            let is_bloated =
+                u32::from(self.sectors.index_sectors) > compact && self.memory.free() < wanted;
             ensure(is_bloated, self.exhausted())?;
             self.sectors.rebuild = true;
         }
@@ -229,17 +230,17 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         })
         .await?;
         let ([load], budget) = (loads, self.budget());
-        let small = match (
-            load.has_leaves(),
-            load.has_large() && !budget.shares_slots(),
-        ) {
-            (true, _) => 0,
-            (false, true) => load.cost() - load.live() / SLOT * SLOT,
-            (false, false) => load.cost(),
+        // A sector that is mostly alive is copied to a worn one as a whole, where it cannot grow.
+        let room = self.geometry().journal_room();
+        let is_whole =
+            !load.has_leaves() && !budget.shares_slots() && load.live() > budget.max_small();
+        let in_journal = if load.has_leaves() || is_whole {
+            0
+        } else {
+            load.cost()
         };
-        let overflow = (small + budget.pass_overhead()).saturating_sub(self.head_room());
-        let sectors =
-            u32::from(load.has_large()) + overflow.div_ceil(self.geometry().journal_room());
+        let overflow = (in_journal + budget.pass_overhead()).saturating_sub(self.head_room());
+        let sectors = u32::from(is_whole || load.has_large()) + overflow.div_ceil(room);
         let affordable = self.memory.free() + 1 >= self.reserve() + sectors.max(1);
         if load.live() == 0
             || !affordable
@@ -248,13 +249,12 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         {
             return Ok(None);
         }
-        // A large item gets a worn sector to itself, unless sectors have several slots.
-        if load.has_large() {
-            self.start_on_slot();
+        if is_whole {
+            self.sectors.bulk_head = None;
         }
         let mut victims = Victims::none(sector);
         victims.add(sector, load, 0);
-        victims.levelling = true;
+        (victims.levelling, victims.is_whole) = (true, is_whole);
         Ok(Some(victims))
     }
 }

@@ -16,7 +16,7 @@ use crate::format::entries::{self, ENTRY_OVERHEAD};
 use crate::format::frame::{CHECK_LEN, Seed};
 use crate::format::geometry::{Addr, TRANSACTION_MARKS};
 use crate::format::header::{STATE_LEN, State, Usage};
-use crate::format::key::{Key, PART_PREFIX, space};
+use crate::format::key::{Id, Key, PART_PREFIX, space};
 use crate::format::record::{HEAD_LEN, Head, Kind, SAME_LENGTH};
 use crate::format::span::{SPAN_LEN, Span};
 use crate::ram::budget::STATE_RECORD;
@@ -68,6 +68,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         let phase = match draft.phase {
             Phase::New => Phase::Measure,
             Phase::Measure if draft.records == 0 => return Ok(false),
+            // The ids that it has turned out to need must be recorded as taken.
+            Phase::Measure if !draft.has_state && self.state_is_ahead() => Phase::Measure,
             Phase::Measure => {
                 self.admit_draft(draft)?;
                 self.begin().await?;
@@ -86,6 +88,23 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
                 .await?;
         }
         Ok(true)
+    }
+
+    /// A new id for something that the transaction creates. It is the same in every round.
+    pub(crate) fn draft_id(&mut self, draft: &mut Draft) -> Res<Id> {
+        if draft.first_id == Id::NONE {
+            draft.first_id = Id(self.next_id);
+        }
+        let id = draft.first_id.0 + u32::from(draft.ids);
+        draft.ids = draft
+            .ids
+            .checked_add(1)
+            .ok_or(Fault::too_large(u16::MAX.into()))?;
+        if id == self.next_id {
+            self.new_id()
+        } else {
+            Ok(Id(id))
+        }
     }
 
     /// Whether RAM knows of ids that are taken, or of erased sectors, and the journal does not.

@@ -5,11 +5,16 @@
 //! of the tail drops out of the journal, so a burst of cuts costs no more sectors than one cut does.
 
 use super::Engine;
+use super::mount::Outcome;
 use crate::error::{Fault, Res};
 use crate::format::geometry::{GUARD_LEN, Sector, VOID_MARKS};
-use crate::format::header::{Header, Sequence, State};
+use crate::format::header::{Erased, Header, Sequence, State};
 use crate::ram::events::Event;
+use crate::ram::journal::NO_DOUBT;
 use embedded_storage_async::nor_flash::NorFlash;
+
+/// How many free sectors are considered in place of a failed spare, while a transaction is in doubt.
+const CANDIDATES: usize = 32;
 
 impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     pub(super) fn head_sector(&self) -> Sector {
@@ -25,6 +30,9 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     pub(super) fn close_head(&mut self) -> Res {
         let sector = self.head_sector();
         let journal = &mut self.journal;
+        if journal.writing {
+            journal.in_doubt = journal.head.at;
+        }
         (self.device.dirty, journal.closed, journal.writing) = (true, true, false);
         if journal.head_in_tail {
             journal.tail.push(sector).map_err(|_| Fault::WornOut)?;
@@ -45,10 +53,57 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
                 self.device.dirty = false;
                 return Ok(());
             }
-            // The old head stays the head on flash until another is sealed.
-            self.count().await?;
-            self.memory.set_used(self.head_sector(), true);
-            (self.state.spare, self.state.spare_erased) = self.take_free()?;
+            self.replace_spare().await?;
+        }
+    }
+
+    /// Finds a sector in place of a spare that has failed. If a transaction is in doubt, the sector must
+    /// be free whichever way that goes, as a cut may yet leave it to the next mount to decide.
+    #[inline(never)]
+    async fn replace_spare(&mut self) -> Res {
+        let (failed, at, born) = (self.state.spare, self.journal.in_doubt, self.journal.born);
+        let mut candidates = heapless::Vec::<Sector, CANDIDATES>::new();
+        let mut restricted = false;
+        if at != NO_DOUBT {
+            let (committed, cursor) = (at < self.journal.head.at, self.state.erased.first);
+            // Records that do not load were torn, and then the commit mark was never touched.
+            restricted = match self
+                .load_as(Some(Outcome {
+                    at,
+                    committed: !committed,
+                }))
+                .await
+            {
+                Err(Fault::Flash) => return Err(Fault::Flash),
+                Err(_) => false,
+                Ok(()) => {
+                    self.count().await?;
+                    self.state.erased = Erased {
+                        first: cursor,
+                        count: 0,
+                    };
+                    candidates.extend(self.free_sectors().take(CANDIDATES));
+                    true
+                }
+            };
+            self.load_as(Some(Outcome { at, committed })).await?;
+            (self.journal.born, self.state.spare) = (born, failed);
+            self.state.erased = Erased {
+                first: cursor,
+                count: 0,
+            };
+            self.close_head()?;
+        }
+        self.count().await?;
+        // The old head stays the head on flash until another is sealed.
+        self.memory.set_used(self.head_sector(), true);
+        loop {
+            let (sector, erased) = self.take_free().map_err(|_| Fault::WornOut)?;
+            if !restricted || candidates.contains(&sector) {
+                (self.state.spare, self.state.spare_erased) = (sector, erased);
+                // Those passed over will do as the next spare.
+                return self.count().await;
+            }
         }
     }
 
@@ -83,7 +138,11 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
 
         (self.state.spare, self.state.spare_erased) = (spare, spare_erased);
         self.durable = self.state;
-        (self.journal.closed, self.journal.seals) = (false, 0b11);
+        (
+            self.journal.closed,
+            self.journal.seals,
+            self.journal.in_doubt,
+        ) = (false, 0b11, NO_DOUBT);
         self.journal
             .head
             .go_to(geometry.transactions(sector), sequence);

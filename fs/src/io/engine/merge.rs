@@ -21,7 +21,7 @@ use embedded_storage_async::nor_flash::NorFlash;
 pub(super) struct Allowance {
     /// None is taken when only this many are free.
     floor: u32,
-    pub taken: u32,
+    pub taken: u16,
 }
 
 /// The index being written.

@@ -55,7 +55,7 @@ struct Sectors {
     rover: Sector,
     cold: Option<Sector>,
 
-    index_sectors: u32,
+    index_sectors: u16,
     retired: u16,
     /// The window that held the last victims.
     window: Sector,

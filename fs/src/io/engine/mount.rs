@@ -9,18 +9,29 @@ use super::{Call, Engine, Sectors};
 use crate::bytes::copy;
 use crate::error::{Fault, Res, ensure};
 use crate::format::frame::Seed;
-use crate::format::geometry::{Addr, GUARD_LEN, SLOT, Sector, TRANSACTION_MARKS, VOID_MARKS};
+use crate::format::geometry::{Addr, GUARD_LEN, Sector, TRANSACTION_MARKS, VOID_MARKS};
 use crate::format::header::{
     Erased, HEADER_LEN, Header, Label, PROBE_LEN, STATE_LEN, Sequence, State, probe,
 };
 use crate::format::span::Span;
 use crate::ram::events::Event;
-use crate::ram::journal::{Journal, Replay};
+use crate::ram::journal::{Journal, NO_DOUBT, Replay};
 use crate::ram::writers::Writers;
 use embedded_storage_async::nor_flash::NorFlash;
 
 /// The most unsealed headers that can lie above the head: the spare's, and those of worn-out sectors.
 const MAX_UNSEALED: u32 = 64;
+
+const BEGIN: u32 = 1;
+const COMMIT: u32 = 1 << 1;
+const DONE: u32 = 1 << 2;
+
+/// Whether the transaction at an address counts.
+#[derive(Clone, Copy)]
+pub(super) struct Outcome {
+    pub at: Addr,
+    pub committed: bool,
+}
 
 impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     /// Checks the configuration, and forgets any earlier mount.
@@ -64,7 +75,12 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     pub(super) async fn load(&mut self) -> Res {
-        let header = self.load_head().await?;
+        self.load_as(None).await
+    }
+
+    /// Loads the volume, with the outcome of one transaction given instead of read from its marks.
+    pub(super) async fn load_as(&mut self, given: Option<Outcome>) -> Res {
+        let header = self.load_head(given).await?;
         if let Some(header) = header {
             match self.link_tail(header).await {
                 Err(Fault::Damaged) if self.config.salvage.is_some() => self.skipped_damage = true,
@@ -81,15 +97,15 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     /// Finds the head sector and its latest state. Returns its header, unless a checkpoint follows it.
-    async fn load_head(&mut self) -> Res<Option<Header>> {
+    async fn load_head(&mut self, given: Option<Outcome>) -> Res<Option<Header>> {
         self.forget()?;
         let (sector, header, seals) = self.find_head().await?;
         let start = self.geometry().transactions(sector);
         self.journal.head.go_to(start, header.sequence);
         (self.journal.born, self.state) = (header.born, header.state);
         self.journal.checkpoint();
-        self.journal.seals = seals;
-        let checkpoint = self.read_head().await?;
+        self.journal.seals = seals as u16;
+        let checkpoint = self.read_head(given).await?;
         self.durable = self.state;
 
         if self.config.salvage.is_none() {
@@ -121,7 +137,9 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
                 label.admit(self.geometry(), at, !self.config.read_only)?;
                 header = self.header(sector, sequence).await?;
             }
-            let (seals, sealed) = self.seals(sector).await?;
+            let (seals, mut sealed) = self.seals(sector).await?;
+            // A cut erase can spare the header and blank the voids. The sector's other end shows that.
+            sealed &= self.erase_count(sector).await?.is_some();
             // Records are written only after the seal, so they outrank any mark.
             let is_head = sealed && header.is_some() || self.has_records(sector, sequence).await?;
             if is_head && header.is_none() {
@@ -224,7 +242,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     async fn has_records(&mut self, sector: Sector, sequence: Sequence) -> Res<bool> {
         let mut replay = Replay::NOWHERE;
         replay.go_to(self.geometry().transactions(sector), sequence);
-        while replay.inside || self.transaction_marks(replay.at).await? > 1 {
+        while replay.inside || self.transaction_marks(replay.at).await? > BEGIN {
             match self.device.record(&mut replay).await {
                 Ok(Record::Entry(_)) => return Ok(true),
                 Ok(_) => {}
@@ -238,7 +256,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     /// Says why there is no head sector.
     async fn diagnose(&mut self) -> Res<Fault> {
         let geometry = self.geometry();
-        for at in (0..geometry.size() / SLOT).map(|slot| Addr(slot * SLOT)) {
+        for at in geometry.slots() {
             if let Some(label) = self.label(at).await? {
                 label.admit(geometry, at, !self.config.read_only)?;
             }
@@ -256,7 +274,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         })
     }
 
-    /// The begin, commit and done marks at `at`, from bit 0 up.
+    /// The marks of the transaction at `at`.
     pub(super) async fn transaction_marks(&mut self, at: Addr) -> Res<u32> {
         if self.geometry().room(at) < self.geometry().marks(TRANSACTION_MARKS) {
             return Ok(0);
@@ -265,18 +283,26 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     /// Finds where the head sector's committed transactions end. Says whether one was a checkpoint.
-    async fn read_head(&mut self) -> Res<bool> {
-        let (mut checkpoint, mut done) = (false, true);
+    async fn read_head(&mut self, given: Option<Outcome>) -> Res<bool> {
+        let mut checkpoint = false;
         loop {
+            let at = self.journal.head.at;
             if !self.journal.head.inside {
                 // The commit mark is programmed after the records, and the done mark after it. So any
                 // bit in either proves the records whole, and any in the second proves the first solid.
-                let marks = self.transaction_marks(self.journal.head.at).await?;
-                if marks & 1 == 0 || marks == 1 {
-                    self.journal.closed |= marks != 0 || !done;
+                let marks = match given {
+                    Some(outcome) if outcome.at == at => {
+                        BEGIN | if outcome.committed { COMMIT } else { 0 }
+                    }
+                    _ => self.transaction_marks(at).await?,
+                };
+                if marks & BEGIN != 0 {
+                    self.journal.in_doubt = if marks & DONE == 0 { at } else { NO_DOUBT };
+                }
+                if marks & BEGIN == 0 || marks == BEGIN {
+                    self.journal.closed |= marks != 0 || self.journal.in_doubt != NO_DOUBT;
                     return Ok(checkpoint);
                 }
-                done = marks & 0b100 != 0;
             }
             match self.read_head_record().await {
                 Ok(is_checkpoint) => checkpoint |= is_checkpoint,

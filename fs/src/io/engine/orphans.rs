@@ -8,6 +8,7 @@
 //! one part. If it goes on to a position, it dooms the extents from there on, or the runs before that.
 
 use super::{Engine, Item, device::intact};
+use crate::bytes::head;
 use crate::error::Res;
 use crate::format::entries::Towards;
 use crate::format::geometry::Sector;
@@ -74,13 +75,16 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
                 Towards::Next
             };
             let mut count = 0;
-            // Keys in a lost part of the index are gone already.
             while count < BATCH
-                && intact(self.seek(&mut key, prefix, towards).await)?
-                    .flatten()
-                    .is_some()
+                && head(&key, prefix).get(1..) == head(marker, prefix).get(1..)
+                && key.space() == space::OBJECT
             {
-                self.add_delete(&mut draft, &key).await?;
+                match intact(self.seek(&mut key, prefix, towards).await)? {
+                    Some(Some(_)) => self.add_delete(&mut draft, &key).await?,
+                    Some(None) => break,
+                    // Keys in a lost part of the index are gone already.
+                    None => continue,
+                }
                 if towards == Towards::Next {
                     key.advance();
                 }

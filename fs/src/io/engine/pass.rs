@@ -79,7 +79,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         } else {
             self.sectors
                 .index_sectors
-                .saturating_sub(victims.index_sectors)
+                .saturating_sub(victims.index_sectors as u16)
         };
         self.sectors.index_sectors =
             (kept + tree.sectors.taken).max(self.sectors.index_head.is_some().into());

@@ -6,10 +6,9 @@
 
 use super::Engine;
 use crate::error::{Fault, Res, ensure};
-use crate::format::geometry::{Addr, SLOT, Sector};
+use crate::format::geometry::Sector;
 use crate::format::header::{Sequence, State};
 
-use crate::ram::journal::Journal;
 use embedded_storage_async::nor_flash::NorFlash;
 
 /// A format does not count on from a number this high, but erases the sector that has it.
@@ -25,6 +24,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             Err(_) => {
                 self.abandon_remains().await?;
                 self.open_first().await?;
+                self.erase_foreign_labels().await?;
             }
         }
         self.mount().await
@@ -45,33 +45,50 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         self.roll().await
     }
 
-    /// Clears the way where no volume of this geometry and version can be loaded.
+    /// Gets ready for a first sector where no volume of this geometry and version can be loaded. That
+    /// sector is not the newest of what is there, so a cut cannot set an old volume back in time.
     async fn abandon_remains(&mut self) -> Res {
         self.forget()?;
         self.call.strikes = 0;
         (self.state, self.durable) = (State::EMPTY, State::EMPTY);
         let geometry = self.geometry();
-        let mut newest = Sequence(0);
-        for at in (0..geometry.size() / SLOT).map(|slot| Addr(slot * SLOT)) {
-            let sector = geometry.sector_of(at);
-            let foreign = self
-                .label(at)
+        let mut newest = (Sequence::NONE, Sector(geometry.sectors - 1));
+        for at in geometry.slots() {
+            let (sector, label) = (geometry.sector_of(at), self.label(at).await?);
+            let sequence = self
+                .device
+                .sequence(sector)
                 .await?
-                .is_some_and(|label| label.admit(geometry, at, true).is_err());
-            let sequence = self.device.sequence(sector).await?.unwrap_or_default();
-            if foreign || sequence >= TOO_HIGH {
-                self.erase(sector, 1).await?;
-                self.take_failure()?;
-            } else {
-                newest = newest.max(sequence);
+                .max(label.map(|label| label.sequence));
+            match sequence {
+                Some(sequence) if sequence >= TOO_HIGH => self.wipe(sector).await?,
+                Some(sequence) => newest = newest.max((sequence, sector)),
+                None => {}
             }
         }
-        self.journal = Journal {
-            newest,
-            ..Journal::EMPTY
-        };
-        // There is no head yet. Standing in the last sector keeps it apart from the first spare.
-        self.journal.head.at = geometry.start(Sector(geometry.sectors - 1));
+        // There is no head yet. Standing in the newest sector keeps it from being used.
+        (self.journal.newest, self.journal.head.at) = (newest.0, geometry.start(newest.1));
+        self.state.spare = geometry.step(newest.1, 1);
         Ok(())
+    }
+
+    /// Keeps a mount with the old geometry or version from finding its volume again.
+    async fn erase_foreign_labels(&mut self) -> Res {
+        let geometry = self.geometry();
+        for at in geometry.slots() {
+            if self
+                .label(at)
+                .await?
+                .is_some_and(|label| label.admit(geometry, at, true).is_err())
+            {
+                self.wipe(geometry.sector_of(at)).await?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn wipe(&mut self, sector: Sector) -> Res {
+        self.erase(sector, 1).await?;
+        self.take_failure().map(drop)
     }
 }

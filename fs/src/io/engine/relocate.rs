@@ -50,8 +50,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             },
             item.len(),
         );
-        let large = item.len() > self.budget().max_small();
-        if large {
+        let to_bulk = moves.victims.is_whole || item.len() > self.budget().max_small();
+        if to_bulk {
             ensure(item.len() <= geometry.extent_len(), Fault::Corrupt)?;
             let at = match self.sectors.bulk_head {
                 Some(at) if geometry.room(at) >= item.len() => at,
@@ -82,7 +82,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         let at = self.device.position();
         self.device.push_copy(item).await?;
         let end = self.flush_checked().await?;
-        if large {
+        if to_bulk {
             self.sectors.bulk_head = Some(end);
         } else {
             moves.at = end;

@@ -99,7 +99,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
 
     fn reserve_with(&self, index: u32) -> u32 {
         let usage = self.state.usage.plus(Usage { items: 0, index });
-        self.budget().reserve(usage, self.sectors.index_sectors)
+        self.budget()
+            .reserve(usage, self.sectors.index_sectors.into())
     }
 
     pub(crate) fn is_sector_start(&self, at: Addr) -> bool {

@@ -4,7 +4,7 @@
 //! same position. Together they cover the file without a gap.
 
 use super::Engine;
-use crate::error::{Fault, Res};
+use crate::error::{Fault, Res, ensure};
 use crate::format::entries::Towards;
 use crate::format::extent::Extent;
 use crate::format::items::Inode;
@@ -24,6 +24,11 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     ) -> Res<Option<Extent>> {
         let mut key = Key::extent(body, part, position);
         let span = self.seek(&mut key, PART_PREFIX, towards).await?;
+        // With any other key, the extent could not be deleted by the key that is made for it.
+        ensure(
+            span.is_none() || key.len() == PART_PREFIX + 4,
+            Fault::Corrupt,
+        )?;
         Ok(span.map(|span| Extent {
             body,
             part,

@@ -199,6 +199,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             *position += chunk.len() as u32;
         }
         self.link_extent().await?;
+        // Before the commit, which may take effect even if it fails.
+        self.writers.evict_name(parent, leaf(path));
         self.store_entry(
             parent,
             leaf(path),
@@ -207,7 +209,6 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             Some(Part::Extent),
         )
         .await?;
-        self.writers.evict_name(parent, leaf(path));
         Ok(())
     }
 }

@@ -140,7 +140,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             data,
         };
         let (len, max_size) = (HEAD_LEN + item.len(), info.options.max_size);
-        let most = (max_size as usize + data.len()).saturating_sub((len + RUN_COST) as usize);
+        let most = max_size.saturating_sub(len - data.len() as u32 + RUN_COST) as usize;
         ensure(len + RUN_COST <= max_size, Fault::too_large(most))?;
 
         let extension = self

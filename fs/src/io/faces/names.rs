@@ -87,20 +87,11 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         Ok((found.span, found.inode.ok_or(Fault::Corrupt)?))
     }
 
-    /// Takes the ids that a step may need: one for the entry and one for a body.
-    pub(super) fn prepare_name(&mut self, step: &mut NameStep<'_>) -> Res {
-        if matches!(step.op, NameOp::Write(_) | NameOp::CreateDir) {
-            step.id = self.new_id()?;
-            self.new_id()?;
-        }
-        Ok(())
-    }
-
     /// Carries out one step as a transaction of its own.
     #[inline(never)]
     pub(super) async fn change_name(&mut self, op: NameOp<'_>, path: &str) -> Res {
         let (mut step, mut draft) = (NameStep::new(op, path), Draft::new());
-        self.prepare_name(&mut step)?;
+
         while self.draft(&mut draft).await? {
             self.stage_name(&mut draft, &[], &mut step).await?;
         }
@@ -133,14 +124,12 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         step.outcome = match step.op {
             NameOp::CreateDir => {
                 ensure(old.is_none(), Fault::Exists)?;
-                Some(
-                    self.stage_entry(draft, &key, None, Inode::dir(step.id), &[])
-                        .await?,
-                )
+                let inode = Inode::dir(self.draft_id(draft)?);
+                Some(self.stage_entry(draft, &key, None, inode, &[]).await?)
             }
             NameOp::Write(data) => {
                 ensure(!was_dir, Fault::IsADirectory)?;
-                Some(self.stage_file(draft, &key, old, step.id, data).await?)
+                Some(self.stage_file(draft, &key, old, data).await?)
             }
             NameOp::Remove => {
                 ensure(!name.is_empty(), Fault::InvalidName)?;
@@ -190,15 +179,17 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         draft: &mut Draft,
         key: &Key,
         old: Option<Found>,
-        id: Id,
         data: &[u8],
     ) -> Res<Found> {
         let geometry = self.geometry();
         let max = geometry.unchunked_len(geometry.extent_len()) as usize;
         ensure(data.len() <= max, Fault::too_large(max))?;
-        let mut inode = Inode::file(id, Id::NONE);
+        let mut inode = Inode::file(Id::NONE, Id::NONE);
+        if old.and_then(|old| old.inode).is_none() {
+            inode.id = self.draft_id(draft)?;
+        }
         if data.len() > geometry.chunk_data() as usize {
-            (inode.body, draft.grows) = (Id(id.0 + 1), true);
+            (inode.body, draft.grows) = (self.draft_id(draft)?, true);
             self.add_chunks(draft, &Key::extent(inode.body, Part::Extent, 0), data)
                 .await?;
         }
@@ -221,6 +212,15 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
                 self.add_marker(draft, &mut Key::object(old.body), true)
                     .await?;
             }
+        }
+        if inode.body != Id::NONE
+            && old
+                .and_then(|old| old.inode)
+                .is_none_or(|old| old.body != inode.body)
+        {
+            // A body whose end lies in a lost part of the index could be stored, but never read.
+            self.get(&Key::extent(inode.body, Part::Extent, u32::MAX))
+                .await?;
         }
         let bytes = inode.encode();
         let item = match inode.is_dir || inode.body != Id::NONE {

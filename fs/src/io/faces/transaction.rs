@@ -35,11 +35,6 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
 impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     #[inline(never)]
     async fn commit_steps<const FILES: bool>(&mut self, steps: &mut [Step<'_>]) -> Res {
-        for step in steps.iter_mut() {
-            if FILES && let Step::Name(step) = step {
-                self.prepare_name(step)?;
-            }
-        }
         let mut draft = Draft::new();
         while self.draft(&mut draft).await? {
             for number in 0..steps.len() {
