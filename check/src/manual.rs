@@ -14,6 +14,7 @@ macro_rules! pages {
 }
 
 pages! {
+    readme: "../README.md",
     guide: "guide.md",
     host_tool: "host-tool.md",
     parts: "parts.md",
