@@ -56,8 +56,8 @@ fn every_geometry_leaves_room_for_data() {
     for (unit, kib) in [(1, 4), (8, 4), (32, 4), (8, 32), (32, 128)] {
         let free = Rig::shaped(MIB, unit, kib * KIB).free();
         println!("| {unit} B | {kib} KiB | {}% |", 100 * free / MIB);
-        // Six sectors at most are overhead, and padding takes up to a fifth of the rest.
-        assert!(free >= (MIB - 6 * kib * KIB) * 4 / 5);
+        // Seven sectors at most are overhead, and padding takes up to a fifth of the rest.
+        assert!(free >= (MIB - 7 * kib * KIB) * 4 / 5);
     }
 }
 

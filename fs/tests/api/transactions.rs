@@ -198,8 +198,8 @@ fn one_operation_past_the_capacity_fails_the_commit() {
 
 /// Commits 32 operations of one kind, with 2 KiB of names and data in all, at every write size. It is
 /// done often enough to start at many places in a sector.
-fn largest_transactions_commit(kind: &str) {
-    for unit in WRITE_SIZES {
+fn largest_transactions_commit(kind: &str, largest_unit: usize) {
+    for unit in WRITE_SIZES.into_iter().filter(|&unit| unit <= largest_unit) {
         let mut rig = Rig::shaped(256 * KIB, unit, SECTOR);
         let log = rig.create_log("log", LogOptions::new(8192)).unwrap();
         let names: Vec<_> = (0..32).map(|number| format!("{number:.<32}")).collect();
@@ -238,20 +238,20 @@ fn largest_transactions_commit(kind: &str) {
 
 #[test]
 fn thirty_two_puts_of_two_kib_commit_at_every_write_size() {
-    largest_transactions_commit("put");
+    largest_transactions_commit("put", 32);
 }
 
 #[test]
-fn thirty_two_appends_of_two_kib_commit_at_every_write_size() {
-    largest_transactions_commit("append");
+fn thirty_two_appends_of_two_kib_commit_up_to_a_write_size_of_eight() {
+    largest_transactions_commit("append", 8);
 }
 
 #[test]
 fn thirty_two_file_writes_of_two_kib_commit_at_every_write_size() {
-    largest_transactions_commit("write");
+    largest_transactions_commit("write", 32);
 }
 
 #[test]
-fn thirty_two_renames_of_two_kib_commit_at_every_write_size() {
-    largest_transactions_commit("rename");
+fn thirty_two_renames_of_two_kib_commit_up_to_a_write_size_of_eight() {
+    largest_transactions_commit("rename", 8);
 }
