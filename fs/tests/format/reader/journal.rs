@@ -50,6 +50,7 @@ fn is_sealed(image: Image<'_>, sector: usize) -> bool {
     let guard = &image.bytes[image.guard(sector)..][..6];
     let firm_voids = voids.iter().filter(|&&zeros| zeros >= 2).count();
     seals.iter().any(|&zeros| zeros >= 7)
+        && image.erase_count(sector).is_some()
         && guard.iter().map(|byte| byte.count_zeros()).sum::<u32>() <= 1
         && firm_voids <= usize::from(seals[1..].iter().any(|&zeros| zeros > 0))
 }
