@@ -2,7 +2,7 @@
 //!
 //! The property tests, the fuzzer and the long campaign differ only in where their dice come from.
 
-use norlog_sim::{Calls, Drift, Tear, Weak, Wear};
+use norlog_sim::{Calls, Drift, Tear, Wear};
 
 use crate::op::{Fault, Op, Step};
 use crate::{Checker, Dice, Mix, Setup, Tally};
@@ -81,26 +81,16 @@ impl Hazards {
                 )
             });
             return match dice.below(4) {
-                0 if may_linger => Step::Abandon(op, within_limits(fault, checker, true)),
-                1 => self.strike(op, fault, dice, checker),
+                0 if may_linger => Step::Abandon(op, fault),
+                1 => Step::Strike(op, fault, self.recovery(dice, setup)),
                 _ => Step::Strike(op, fault, Vec::new()),
             };
         }
         if dice.one_in(self.cuts) {
             let cut = Fault::Cut(position(dice), tear(dice));
-            return self.strike(op, cut, dice, checker);
+            return Step::Strike(op, cut, self.recovery(dice, setup));
         }
         Step::Call(op)
-    }
-
-    /// Strikes a call, and then its recovery.
-    fn strike(&self, op: Op, fault: Fault, dice: &mut Dice<'_>, checker: &Checker) -> Step {
-        let recovery = self.recovery(dice, checker.setup());
-        Step::Strike(
-            op,
-            within_limits(fault, checker, !recovery.is_empty()),
-            recovery,
-        )
     }
 
     fn recovery(&self, dice: &mut Dice<'_>, setup: Setup) -> Vec<Fault> {
@@ -112,17 +102,6 @@ impl Hazards {
             false => Fault::Cut(dice.within(1..=most) as u64, tear(dice)),
         };
         mounts.map(fault).collect()
-    }
-}
-
-/// The store does not survive a weak commit mark together with both a worn spare sector and a
-/// second interruption before its recovery ends. `docs/testing.md` names this limit.
-fn within_limits(fault: Fault, checker: &Checker, followed: bool) -> Fault {
-    match fault {
-        _ if !(followed && checker.is_worn()) => fault,
-        Fault::Cut(nth, tear) => Fault::Cut(nth, tear.with_weak(Weak::None)),
-        Fault::Error(nth, calls, tear) => Fault::Error(nth, calls, tear.with_weak(Weak::None)),
-        Fault::Drop(_) => fault,
     }
 }
 

@@ -39,10 +39,6 @@ impl Checker {
         self.harm.worn = true;
     }
 
-    pub(crate) fn is_worn(&self) -> bool {
-        self.harm.worn
-    }
-
     /// Whether wear has left the volume unable to settle an interrupted call.
     pub fn is_spent(&self) -> bool {
         self.harm.spent

@@ -61,12 +61,18 @@ fn a_chip_run_to_the_end_of_its_life_keeps_all_that_it_acknowledged() {
 
 #[test]
 fn one_worn_sector_is_retired_and_costs_no_write() {
+    // Little enough data to fit in one sector less.
+    let mix = Mix {
+        names: 4,
+        size: 150,
+        ..Mix::ALL
+    };
     for wear in [Wear::Programs, Wear::Erases, Wear::Sometimes] {
         for sector in 0..12 {
             let mut checker = Checker::new(Setup::new(12), sector.into());
-            age(&mut checker, &Mix::ALL, 200);
+            age(&mut checker, &mix, 200);
             checker.step(Step::WearOut(sector, wear));
-            age(&mut checker, &Mix::ALL, 1500);
+            age(&mut checker, &mix, 2500);
             checker.step(Step::Reboot(Drift::Any));
             assert_eq!(checker.tally().worn_out, 0);
             assert!(checker.space().retired_sectors() <= 1);

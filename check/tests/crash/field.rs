@@ -119,6 +119,23 @@ fn a_cut_at_each_offset_in_the_last_bytes_of_a_sector_is_survived() {
 }
 
 #[test]
+fn a_cut_in_an_unsynced_file_gives_its_space_back_at_once() {
+    let mut base = Checker::new(Setup::new(16), 0);
+    base.call(Op::put("key", "value"));
+    let free = base.space().free();
+    for nth in (1..200).step_by(7) {
+        let mut checker = base.fork();
+        checker.step(cut(
+            Op::WriteFile("update".into(), noise(0, 30_000)),
+            nth,
+            Tear::ANY,
+        ));
+        assert_eq!(checker.tally().cuts(), 1);
+        assert_eq!(checker.space().free(), free);
+    }
+}
+
+#[test]
 fn a_cut_just_after_a_file_is_created_leaves_it_absent_or_complete() {
     for len in [0, 10, 3000] {
         let mut checker = Checker::new(Setup::new(8), 0);

@@ -2,8 +2,8 @@
 //! weak bits that they leave. Random runs meet these only once in some 100,000 cuts.
 
 use norlog::Event;
-use norlog_check::{Checker, Dice, Fault, Op, Setup, Step, Tally};
-use norlog_sim::{Drift, EraseTear, Tear, Weak};
+use norlog_check::{Checker, Dice, Fault, Mix, Op, Setup, Step, Tally};
+use norlog_sim::{Drift, EraseTear, Tear, Weak, Wear};
 
 /// The writes of a recovery into a spare that has to be erased: erase, count, claim, header, seal.
 const HEADER: u64 = 4;
@@ -83,4 +83,54 @@ fn an_erase_that_a_weak_commit_records_is_not_believed() {
         let total = storm(base, 500, Op::Maintain, faults);
         assert!(idle_steps > 0 || total.cuts_in_recovery > 0);
     }
+}
+
+#[test]
+fn a_weak_seal_that_was_believed_once_is_believed_for_good() {
+    let faults = |dice: &mut Dice<'_>| {
+        let commit = Fault::Cut(3, Tear::WEAK_COMPLETE);
+        let seal = SEAL + dice.below(2) as u64;
+        vec![commit, Fault::Cut(seal, Tear::WEAK_COMPLETE)]
+    };
+    let total = storm(
+        Checker::new(Setup::new(6), 0),
+        2000,
+        Op::put("key", "new"),
+        faults,
+    );
+    assert!(total.rolled_back > 0 && total.rolled_forward > 0);
+}
+
+#[test]
+fn a_worn_spare_is_replaced_by_a_sector_that_no_reading_of_a_weak_commit_needs() {
+    let mix = Mix {
+        keys: 1,
+        names: 8,
+        ..Mix::NONE
+    };
+    let (mut base, mut dice) = (Checker::new(Setup::new(12), 0), Dice::new(0));
+    let mut cuts = 0;
+    while base.tally().count(Event::Merge) < 4 {
+        let (before, op) = (base.fork(), mix.next(&mut dice, &base));
+        let mut scout = before.fork();
+        scout.call(op.clone());
+        if scout.tally().count(Event::Merge) > 0 {
+            let writes = scout.flash().stats().writes() - before.flash().stats().writes();
+            for (nth, sector) in (1..=writes).flat_map(|nth| (0..12).map(move |s| (nth, s))) {
+                let mut checker = before.fork();
+                checker.flash().set_seed(dice.word());
+                checker.step(Step::WearOut(sector, Wear::Programs));
+                let mut cut = || Fault::Cut(dice.within(3..=5) as u64, Tear::STABLE);
+                let recovery = vec![cut(), cut(), cut()];
+                checker.step(Step::Strike(
+                    op.clone(),
+                    Fault::Cut(nth, Tear::WEAK_COMPLETE),
+                    recovery,
+                ));
+                cuts += checker.tally().cuts_in_recovery;
+            }
+        }
+        base.call(op);
+    }
+    assert!(cuts > 100);
 }
