@@ -19,7 +19,7 @@ fn tolerance(metric: Metric) -> Option<f64> {
         P99 | Max | Wear => Some(0.10),
         // These depend on the compiler and on the processor too.
         Instructions => Some(0.30),
-        Read | Program | Erase | Index | Collection | Levelling => None,
+        Read | Program | Erase | Index | Collection | Levelling | IndexSize => None,
     }
 }
 

@@ -118,6 +118,8 @@ pub enum Metric {
     Erases,
     /// Bytes of state, caches and open files, without the stack.
     Ram,
+    /// Bytes of index on the flash.
+    IndexSize,
     /// Erases of the most-worn sector.
     Wear,
     /// Values that fit.
@@ -133,7 +135,7 @@ impl Metric {
 
     pub fn unit(self) -> &'static str {
         match self {
-            Self::Programmed | Self::Ram => "bytes",
+            Self::Programmed | Self::Ram | Self::IndexSize => "bytes",
             Self::Erases | Self::Wear => "erases",
             Self::Values => "values",
             Self::Instructions => "instructions",

@@ -226,19 +226,35 @@ fn growth(rows: &Rows) -> Table {
     table
 }
 
+/// The longest that one collection takes, in ms, as `docs/guarantees.md` states it.
+fn collection_bound(index_kib: f64) -> f64 {
+    13.0 * index_kib + 250.0
+}
+
 fn hostile(rows: &Rows) -> Table {
-    let mut table = Table::new(2, &["pattern", "store", "keys", "mean", "p99", "worst"]);
+    let mut table = Table::new(
+        2,
+        &[
+            "pattern",
+            "store",
+            "keys",
+            "mean",
+            "p99",
+            "worst",
+            "index KiB",
+            "bound",
+        ],
+    );
     for ours in rows.of(Norlog) {
         let Some(name) = ours.name.strip_prefix("hostile.") else {
             continue;
         };
         for row in with_peers(rows, ours) {
             let labels = [code(name), row.store.name().into()];
-            table.push(
-                labels
-                    .into_iter()
-                    .chain(cells(row, [Values, Mean, P99, Max])),
-            );
+            let figures = cells(row, [Values, Mean, P99, Max]);
+            let index = row.get(IndexSize).map(|bytes| bytes / 1024.0);
+            let promise = [index, index.map(collection_bound)].map(cell);
+            table.push(labels.into_iter().chain(figures).chain(promise));
         }
     }
     table

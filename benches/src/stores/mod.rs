@@ -46,6 +46,11 @@ pub trait Store {
         Ok(())
     }
 
+    /// Bytes of index on the flash, for a store that has one.
+    fn index_size(&mut self) -> Result<Option<u32>> {
+        Ok(None)
+    }
+
     /// Housekeeping since the mount, for a store that counts it.
     fn housekeeping(&self) -> Housekeeping {
         Housekeeping::default()

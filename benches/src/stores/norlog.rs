@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, anyhow};
 use embedded_io::SeekFrom;
 use embedded_storage::nor_flash::NorFlashErrorKind;
-use norlog::{Config, Error, Event, File, LogOptions, OpenOptions, Records, Volume};
+use norlog::{Config, Error, Event, File, LogOptions, OpenOptions, Records, Role, Volume};
 
 use super::{Files, Full, Key, Keys, Log, Mode, Needs, Retention, Store};
 use crate::device::{BLOCK, Device, KIB};
@@ -131,6 +131,16 @@ impl Store for Norlog {
     fn maintain(&mut self) -> Result<()> {
         while self.volume.maintain().map_err(failure)? {}
         Ok(())
+    }
+
+    fn index_size(&mut self) -> Result<Option<u32>> {
+        let mut size = 0;
+        let listed = self.volume.sectors(|sector| {
+            if sector.role() == Role::Index {
+                size += sector.live_bytes();
+            }
+        });
+        listed.map(|()| Some(size)).map_err(failure)
     }
 
     fn housekeeping(&self) -> Housekeeping {

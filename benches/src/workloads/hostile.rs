@@ -50,9 +50,8 @@ fn overwrite_all(trial: &Trial, name: &str, chip: u32, percent: u32) -> Result<V
         }
     }
     settings.check_all(store)?;
-    Ok(vec![
-        meter.row(trial.store).with(Metric::Values, keys.into()),
-    ])
+    let row = meter.row(trial.store).with(Metric::Values, keys.into());
+    Ok(vec![with_index(row, store.index_size()?)])
 }
 
 /// Removes a file that fills three quarters of a 16 MiB chip, and writes another into its space.
@@ -67,5 +66,16 @@ fn huge_file(trial: &Trial) -> Result<Vec<Row>> {
     let data = random_bytes(&mut rng, 12 * MIB);
     files::write_in_calls(&mut writes, files, "new", &data)?;
     files::check_file(files, "new", &data)?;
-    Ok(vec![removal.row(trial.store), writes.row(trial.store)])
+    let index = files.index_size()?;
+    Ok([removal, writes]
+        .map(|meter| with_index(meter.row(trial.store), index))
+        .into())
+}
+
+/// The bound on a call depends on the size of the index.
+fn with_index(row: Row, size: Option<u32>) -> Row {
+    match size {
+        Some(size) => row.with(Metric::IndexSize, size.into()),
+        None => row,
+    }
 }
