@@ -7,7 +7,12 @@
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
-const EDITS: [(&str, &str); 5] = [
+const EDITS: [(&str, &str); 7] = [
+    (
+        "impl Future<Output = Result<(), Error<F::Error>>>",
+        "Result<(), Error<F::Error>>",
+    ),
+    ("async move ", ""),
     ("async fn ", "fn "),
     (".await", ""),
     ("embedded_storage_async", "embedded_storage"),

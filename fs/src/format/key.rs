@@ -67,6 +67,7 @@ pub(crate) struct Key {
 impl Deref for Key {
     type Target = [u8];
 
+    #[inline(never)]
     fn deref(&self) -> &[u8] {
         head(&self.bytes, self.len.into())
     }

@@ -104,11 +104,11 @@ pub(crate) struct Victims {
     /// The space that moving their items takes.
     pub cost: u32,
     /// About how many leaves that changes.
-    pub leaves: u32,
+    pub leaves: u16,
     /// The space that emptying the sectors of items frees, less the cost.
     pub gain: u32,
     /// How many of them are sectors of the index.
-    pub index_sectors: u32,
+    pub index_sectors: u16,
     /// They are emptied for the sake of wear, so a new bulk sector is to be a worn one.
     pub levelling: bool,
     /// Small items go to the bulk sector too.
@@ -148,13 +148,14 @@ impl Victims {
             *byte |= 1 << (index % 8);
         }
         self.gain += gain;
-        if load.has_leaves() {
+        let leaves = if load.has_leaves() {
             self.index_sectors += 1;
-            self.leaves += load.live() / 200;
+            load.live() / 200
         } else {
             self.cost += load.cost();
-            self.leaves += load.live().checked_div(load.longest()).unwrap_or(1);
-        }
+            load.live().checked_div(load.longest()).unwrap_or(1)
+        };
+        self.leaves = self.leaves.saturating_add(leaves.min(0xffff) as u16);
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = Sector> {

@@ -92,8 +92,10 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         }
         if self.bulk_room() < self.geometry().chunk_stride() {
             self.sectors.bulk_head = None;
+            // A long file is written in few calls, so levelling keeps pace with its sectors instead.
             self.require(Need {
                 sector: true,
+                level: true,
                 index: SLOT_CHARGE.index as u16,
                 ..Need::NOTHING
             })?;
@@ -118,7 +120,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         if extent.span.len() == self.geometry().extent_len() {
             self.start_on_slot();
         }
-        (self.writers.extent, self.call.stored, self.call.retries) = (Some(extent), true, 0);
+        self.writers.extent = Some(extent);
+        (self.call.stored, self.call.streamed, self.call.retries) = (true, true, 0);
         Ok(())
     }
 
@@ -145,6 +148,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     /// Puts the open extent in the index, whichever writer it belongs to. Its space is already granted.
+    #[inline(never)]
     pub(crate) async fn link_extent(&mut self) -> Res {
         let Some(extent) = self.writers.extent else {
             return Ok(());

@@ -10,12 +10,12 @@ use embedded_storage_async::nor_flash::NorFlash;
 /// How many windows are compared when none has an easy gain.
 const WINDOWS_COMPARED: u16 = 4;
 /// The most leaves that one pass takes on for its second and later victims.
-const MAX_LEAVES: u32 = 96;
+const MAX_LEAVES: u16 = 96;
 /// The most journal sectors that one pass fills with moved items.
 const MAX_FILLED: u32 = 5;
 impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
-    /// Takes one step towards `wanted` free sectors, or fails.
-    pub(super) async fn collect_urgently(&mut self, wanted: u32) -> Res {
+    /// The victims for one step towards `wanted` free sectors. None at all will do if a rebuild frees some.
+    pub(super) async fn urgent_victims(&mut self, wanted: u32) -> Res<Victims> {
         let victims = self.find_victims(true).await?;
         if victims.gain == 0 {
             let compact = self.budget().rebuild_sectors(self.state.usage);
@@ -24,12 +24,14 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             ensure(is_bloated, self.exhausted())?;
             self.sectors.rebuild = true;
         }
-        self.pass(&victims).await
+        Ok(victims)
     }
 
-    /// Keeps some sectors free beyond the reserve, where that is cheap. With them, a pass through a large
-    /// index need not rebuild it, and a write after `maintain` need not collect.
-    pub(super) async fn collect_early(&mut self, idle: bool) -> Res<bool> {
+    /// Victims that keep some sectors free beyond the reserve, if that is cheap. With those, a pass can
+    /// empty several sectors at once and need not rebuild a large index, and a write after `maintain` need
+    /// not collect.
+    #[inline(never)]
+    pub(super) async fn early_victims(&mut self, idle: bool) -> Res<Option<Victims>> {
         let (budget, credit) = (self.budget(), self.sectors.credit);
         let margin = match budget.rebuild_sectors(self.state.usage) {
             1 => 0,
@@ -39,25 +41,23 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         let target = self.reserve() + margin + if idle { 2 } else { 0 };
         let unknown = self.memory.free() == 0 && !idle;
         if credit == 0 || unknown || self.memory.free() >= target {
-            return Ok(false);
+            return Ok(None);
         }
         self.sectors.credit = 0;
         if !self.sectors.counted {
             self.count().await?;
         }
         if self.memory.free() >= target {
-            return Ok(false);
+            return Ok(None);
         }
         let victims = self.find_victims(false).await?;
         if victims.gain < self.geometry().journal_room() / 4
             && (victims.index_sectors < 3 || self.index_is_small())
         {
-            return Ok(false);
+            return Ok(None);
         }
-        self.pass(&victims).await?;
-        // The sectors that this pass took earn nothing.
         self.sectors.credit = credit - 1;
-        Ok(true)
+        Ok(Some(victims))
     }
 
     /// The best victims of a few windows; if it is `urgent`, of as many as it takes to find any.
@@ -67,7 +67,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         let score = |victims: &Victims| {
             (
                 urgent && victims.gain > 0,
-                victims.gain + victims.index_sectors * room / 2,
+                victims.gain + u32::from(victims.index_sectors) * room / 2,
             )
         };
         let (mut best, mut first) = (Victims::none(Sector(0)), self.sectors.window);
@@ -96,7 +96,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
 
     /// Whether a pass that collects rewrites most of the index anyway, however few items it moves.
     fn index_is_small(&self) -> bool {
-        self.state.usage.index < 2 * MAX_LEAVES * NODE_LEN as u32
+        self.state.usage.index < 2 * u32::from(MAX_LEAVES) * NODE_LEN as u32
     }
 
     /// Whether a pass may empty `sector` at all.
@@ -207,22 +207,13 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         self.sectors.cold.is_some() && self.writers.extent.is_none() && !self.journal.closed
     }
 
-    /// Moves everything off the cold sector, if there is one and the sectors for that are free.
-    pub(super) async fn level(&mut self) -> Res<bool> {
+    /// The cold sector as a victim, if there is one and the sectors for emptying it are free.
+    #[inline(never)]
+    pub(super) async fn cold_victims(&mut self) -> Res<Option<Victims>> {
         let can_level = self.can_level();
         let Some(sector) = self.sectors.cold.take_if(|_| can_level) else {
-            return Ok(false);
+            return Ok(None);
         };
-        let Some(victims) = self.plan_levelling(sector).await? else {
-            return Ok(false);
-        };
-        self.pass(&victims).await?;
-        self.start_on_slot();
-        Ok(true)
-    }
-
-    #[inline(never)]
-    async fn plan_levelling(&mut self, sector: Sector) -> Res<Option<Victims>> {
         let mut loads = [Load::default()];
         self.census(&mut Survey {
             first: sector,
@@ -240,7 +231,13 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             load.cost()
         };
         let overflow = (in_journal + budget.pass_overhead()).saturating_sub(self.head_room());
-        let sectors = u32::from(is_whole || load.has_large()) + overflow.div_ceil(room);
+        // Items that were packed in a transaction grow when each gets write units of its own.
+        let in_bulk = if is_whole && !load.has_large() {
+            load.live().div_ceil(self.geometry().extent_len())
+        } else {
+            load.has_large().into()
+        };
+        let sectors = in_bulk + overflow.div_ceil(room);
         let affordable = self.memory.free() + 1 >= self.reserve() + sectors.max(1);
         if load.live() == 0
             || !affordable

@@ -23,6 +23,8 @@ pub(super) struct Call {
     pub retries: u8,
     /// The operation has stored something.
     pub stored: bool,
+    /// It has added to the open extent.
+    pub streamed: bool,
     /// Room has had to be made, so the call has taken long enough already.
     pub made_room: bool,
 }
@@ -33,6 +35,7 @@ impl Call {
         strikes: 0,
         retries: 0,
         stored: false,
+        streamed: false,
         made_room: false,
     };
 }
@@ -107,7 +110,11 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         for step in 0..steps {
             if let Some(&sector) = self.worn.first() {
                 retrying!(self, self.retire(sector).await)?;
-                self.level().await?;
+                self.call.need = Need {
+                    level: true,
+                    ..Need::NOTHING
+                };
+                self.make_room().await?;
             } else if !retrying!(self, self.purge().await)? {
                 return Ok(step > 0);
             }
@@ -131,7 +138,15 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         if self.journal.closed {
             return Ok(false);
         }
-        if self.level().await? || self.collect_early(idle).await? {
+        let mut victims = self.cold_victims().await?;
+        if victims.is_none() {
+            victims = self.early_victims(idle).await?;
+        }
+        if let Some(victims) = &victims {
+            // The sectors that this pass takes earn no further ones.
+            let credit = self.sectors.credit;
+            self.pass(victims).await?;
+            self.sectors.credit = credit;
             return Ok(true);
         }
         if idle {
@@ -143,6 +158,10 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
 
     /// Does one chore. The next mount must know what that erased, or it would erase the same again.
     async fn recorded_chore(&mut self, idle: bool) -> Res<bool> {
+        // The open extent of a writer that has stopped must not hold up levelling for ever.
+        if self.sectors.cold.is_some() && self.call.stored && !self.call.streamed {
+            retrying!(self, self.link_extent().await)?;
+        }
         let worked = self.chore(idle).await?;
         if worked {
             retrying!(self, self.record_state().await)?;

@@ -11,7 +11,7 @@ use crate::error::{Fault, Res, ensure};
 use crate::format::frame::Seed;
 use crate::format::geometry::{Addr, GUARD_LEN, Sector, TRANSACTION_MARKS, VOID_MARKS};
 use crate::format::header::{
-    Erased, HEADER_LEN, Header, Label, PROBE_LEN, STATE_LEN, Sequence, State, probe,
+    Erased, HEADER_LEN, Header, Label, PROBE_LEN, SEQUENCE_LEN, STATE_LEN, Sequence, State, probe,
 };
 use crate::format::span::Span;
 use crate::ram::events::Event;
@@ -114,7 +114,13 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
                 self.state.spare,
                 Sequence(self.journal.newest.0.wrapping_add(1)),
             );
-            let lost = self.device.sequence(spare).await?.is_none()
+            // A sector that starts blank held a file or nodes, and what looks like a record there is data.
+            let lost = self
+                .device
+                .zeros(self.geometry().start(spare), SEQUENCE_LEN)
+                .await?
+                > 1
+                && self.device.sequence(spare).await?.is_none()
                 && self.has_records(spare, next).await?;
             ensure(!lost, Fault::Damaged)?;
         }

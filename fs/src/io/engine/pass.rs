@@ -50,9 +50,10 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     /// About how many bytes of nodes a pass writes if it changes this many leaves besides the tail's.
-    pub(super) fn pass_bytes(&self, leaves: u32) -> u32 {
+    pub(super) fn pass_bytes(&self, leaves: u16) -> u32 {
         let (index, table) = (self.state.usage.index, self.memory.table().len() as u32);
-        let leaves = (leaves + u32::from(self.journal.tail_leaves) + 2) * NODE_LEN as u32;
+        let leaves =
+            (u32::from(leaves) + u32::from(self.journal.tail_leaves) + 2) * NODE_LEN as u32;
         (leaves + table + index / 16).min(index + index / 4)
     }
 
@@ -79,10 +80,14 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         } else {
             self.sectors
                 .index_sectors
-                .saturating_sub(victims.index_sectors as u16)
+                .saturating_sub(victims.index_sectors)
         };
         self.sectors.index_sectors =
             (kept + tree.sectors.taken).max(self.sectors.index_head.is_some().into());
+        if victims.is_whole {
+            self.sectors.bulk_head = None;
+        }
+        // A sector that is emptied for its wear may be a retired one, so a census must say whether it is free.
         if !victims.levelling {
             victims
                 .iter()

@@ -21,8 +21,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         match self.supersede().await {
             Ok(()) => {}
             Err(fault @ (Fault::Flash | Fault::WriteProtected)) => return Err(fault),
-            Err(_) => {
-                self.abandon_remains().await?;
+            Err(fault) => {
+                self.abandon_remains(fault == Fault::NotFormatted).await?;
                 self.open_first().await?;
                 self.erase_foreign_labels().await?;
             }
@@ -47,7 +47,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
 
     /// Gets ready for a first sector where no volume of this geometry and version can be loaded. That
     /// sector is not the newest of what is there, so a cut cannot set an old volume back in time.
-    async fn abandon_remains(&mut self) -> Res {
+    async fn abandon_remains(&mut self, is_blank: bool) -> Res {
         self.forget()?;
         self.call.strikes = 0;
         (self.state, self.durable) = (State::EMPTY, State::EMPTY);
@@ -65,6 +65,11 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
                 Some(sequence) => newest = newest.max((sequence, sector)),
                 None => {}
             }
+        }
+        // A first format that is cut again and again must stay in one sector, or the range would come
+        // to look like a damaged volume.
+        if is_blank {
+            newest.1 = Sector(geometry.sectors - 1);
         }
         // There is no head yet. Standing in the newest sector keeps it from being used.
         (self.journal.newest, self.journal.head.at) = (newest.0, geometry.start(newest.1));

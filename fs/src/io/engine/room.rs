@@ -36,6 +36,8 @@ pub(super) struct Need {
     pub index: u16,
     /// A free sector besides the reserve.
     pub sector: bool,
+    /// A cold sector emptied, if one has been found.
+    pub level: bool,
     /// Exact usage.
     pub count: bool,
     /// Nobody is waiting, so work that will soon be due is done now.
@@ -48,6 +50,7 @@ impl Need {
         table: 0,
         index: 0,
         sector: false,
+        level: false,
         count: false,
         idle: false,
     };
@@ -153,8 +156,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         } else if rolls {
             Some(Remedy::Roll)
         } else {
-            // A long file is written in few calls, so levelling keeps pace with its sectors instead.
-            (need.sector && self.can_level()).then_some(Remedy::Level)
+            (need.level && self.can_level()).then_some(Remedy::Level)
         }
     }
 
@@ -172,22 +174,25 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         for _ in 0..4 * u32::from(self.geometry().sectors) + 64 {
             let remedy = self.remedy(self.call.need);
             self.call.made_room |= !matches!(remedy, None | Some(Remedy::Count));
-            match remedy {
+            let victims = match remedy {
                 None => {
                     self.sectors.rebuild = false;
                     return Ok(());
                 }
-                Some(Remedy::Count) => self.count().await?,
+                Some(Remedy::Count) => self.count().await.map(|()| None)?,
                 Some(Remedy::Roll) => {
                     if !self.journal.closed {
                         self.erase_block_ahead().await?;
                         self.take_failure()?;
                     }
-                    self.roll().await?;
+                    self.roll().await.map(|()| None)?
                 }
-                Some(Remedy::Collect(wanted)) => self.collect_urgently(wanted).await?,
-                Some(Remedy::Merge) => self.pass(&Victims::NONE).await?,
-                Some(Remedy::Level) => _ = self.level().await?,
+                Some(Remedy::Collect(wanted)) => Some(self.urgent_victims(wanted).await?),
+                Some(Remedy::Merge) => Some(Victims::NONE),
+                Some(Remedy::Level) => self.cold_victims().await?,
+            };
+            if let Some(victims) = &victims {
+                self.pass(victims).await?;
             }
         }
         Err(self.exhausted())

@@ -89,7 +89,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             let mut checksum = Checksum::new(Seed::chunk(file.body.0, position));
             let end = position + self.geometry().chunk_data();
             while position < end {
-                self.load_chunk(file, position, 0).await?;
+                self.load_synced_chunk(file, position, 0).await?;
                 let bytes = head(
                     rest(file.chunk(), (position - file.chunk_start) as usize),
                     (end - position) as usize,

@@ -78,20 +78,17 @@ impl<F: NorFlash, const RAM: usize> FileIo<'_, F, RAM> {
         if !self.file.is(flag::WRITE) {
             return Ok(());
         }
-        let (changed, mut copy) = (self.file.is(flag::CHANGED), None);
+        let changed = self.file.is(flag::CHANGED);
         self.engine.begin_call(self.file);
-        let mut result = writing!(self.engine, 0, self.engine.commit_file(self.file).await);
-        if changed && result.is_ok() {
-            let tidied = reading!(self.engine, {
-                let tidied = retrying!(
-                    self.engine,
-                    self.engine.tidy_file(self.file, &mut copy).await
-                );
-                self.engine.optional(tidied)
-            });
-            result = tidied.map(drop);
+        if let Err(error) = writing!(self.engine, 0, self.engine.commit_file(self.file).await) {
+            return self.file.end_call(Err(error));
         }
-        self.file.end_call(result)
+        let tidied = if changed {
+            self.engine.tidy_file(self.file).await
+        } else {
+            Ok(())
+        };
+        self.file.end_call(self.engine.finish(tidied))
     }
 }
 

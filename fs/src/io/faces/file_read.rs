@@ -91,11 +91,21 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         position: u32,
         overwrite_end: u32,
     ) -> Res {
+        if file.is(flag::WRITE) && !file.has_buffered(position) {
+            self.spill_all(file).await?;
+        }
+        self.load_synced_chunk(file, position, overwrite_end).await
+    }
+
+    /// The same for a handle whose buffer and extents are all stored.
+    pub(super) async fn load_synced_chunk(
+        &mut self,
+        file: &mut File,
+        position: u32,
+        overwrite_end: u32,
+    ) -> Res {
         if file.has_buffered(position) {
             return Ok(());
-        }
-        if file.is(flag::WRITE) {
-            self.spill_all(file).await?;
         }
         file.start_chunk(0);
         let chunk = self

@@ -52,8 +52,15 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     /// The part of a sync that changes nothing of what the file reads as.
+    pub(super) async fn tidy_file(&mut self, file: &mut File) -> Res {
+        self.enter().await?;
+        let mut copy = None;
+        let tidied = retrying!(self, self.fold_and_coalesce(file, &mut copy).await);
+        self.optional(tidied).map(drop)
+    }
+
     #[inline(never)]
-    pub(super) async fn tidy_file(&mut self, file: &mut File, copy: &mut Option<Extent>) -> Res {
+    async fn fold_and_coalesce(&mut self, file: &mut File, copy: &mut Option<Extent>) -> Res {
         if file.is(flag::UNFOLDED) {
             self.writers.slot(file.ticket)?.limit = self.fold(file.parent, file.name()).await?;
             file.flags &= !flag::UNFOLDED;

@@ -49,17 +49,21 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
 
     /// Syncs a file and closes it. If the sync fails, what it was to commit is discarded: sync first to
     /// be able to try again.
-    pub async fn close(&mut self, mut file: File) -> Result<(), Error<F::Error>> {
-        let result = self.file(&mut file).sync().await;
-        self.engine.release(&file);
-        result
+    // An `async fn` would keep two copies of the handle in its future.
+    #[allow(clippy::manual_async_fn)]
+    pub fn close(&mut self, mut file: File) -> impl Future<Output = Result<(), Error<F::Error>>> {
+        async move {
+            let result = self.file(&mut file).sync().await;
+            self.engine.release(&file);
+            result
+        }
     }
 
     /// Closes a file, and discards what has been written since its last sync. The space comes back with the
     /// next write, or sooner if that needs it.
     pub async fn discard(&mut self, file: File) -> Result<(), Error<F::Error>> {
         self.engine.release(&file);
-        reading!(self.engine, Ok(()))
+        Ok(())
     }
 
     /// Reads a whole file into `buffer`, and returns its length.
