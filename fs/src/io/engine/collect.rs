@@ -40,7 +40,9 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         };
         let target = self.reserve() + margin + if idle { 2 } else { 0 };
         let unknown = self.memory.free() == 0 && !idle;
-        if credit == 0 || unknown || self.memory.free() >= target {
+        // A large item that moved would come between the open extent's chunks, and cost its file a slot.
+        let splits = budget.shares_slots() && self.writers.extent.is_some();
+        if credit == 0 || unknown || splits || self.memory.free() >= target {
             return Ok(None);
         }
         self.sectors.credit = 0;

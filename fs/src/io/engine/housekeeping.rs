@@ -85,7 +85,9 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         }
         let mut result = self.tidy(PURGES_AFTER_WRITE).await;
         // Chores wait for a call that had no other work. A device that writes once in each boot has none.
-        if result.is_ok() && (!self.call.made_room | core::mem::take(&mut self.first_write)) {
+        let is_due = !self.call.made_room | core::mem::take(&mut self.first_write);
+        // `maintain` has promised that this write waits for no erase.
+        if !core::mem::take(&mut self.maintained) && is_due && result.is_ok() {
             result = self.recorded_chore(false).await;
         }
         self.optional(result).map(drop)
@@ -163,6 +165,11 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             retrying!(self, self.link_extent().await)?;
         }
         let worked = self.chore(idle).await?;
+        if worked && self.journal.closed {
+            // A pass that ran short has left a transaction open, which the next mount would have to settle.
+            self.roll().await?;
+            self.sectors.credit = 0;
+        }
         if worked {
             retrying!(self, self.record_state().await)?;
             self.device.dirty = false;
@@ -186,6 +193,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         let credit = self.sectors.credit;
         let result = self.idle_step().await;
         self.sectors.credit = self.sectors.credit.min(credit);
+        self.maintained = result == Ok(false);
         if result == Err(Fault::Full) {
             Ok(false)
         } else {
@@ -209,6 +217,13 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             ..Need::NOTHING
         };
         self.make_room().await?;
+        // A device that maintains, writes once and loses power would never act on what that write finds.
+        if self.first_write && !self.call.made_room {
+            if self.memory.free() == 0 {
+                self.count().await?;
+            }
+            self.rove().await?;
+        }
         Ok(self.call.made_room || self.recorded_chore(true).await?)
     }
 

@@ -88,6 +88,8 @@ pub(crate) struct Engine<F: NorFlash, const RAM: usize> {
     call: Call,
     /// No call has written since the mount.
     first_write: bool,
+    /// `maintain` has found nothing to do, and nothing has been written since.
+    maintained: bool,
     /// A salvaging mount has skipped part of the journal.
     pub skipped_damage: bool,
     state: State,
@@ -118,6 +120,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             mounted: false,
             call: Call::NEW,
             first_write: true,
+            maintained: false,
             skipped_damage: false,
             state: State::EMPTY,
             sectors: Sectors::UNKNOWN,

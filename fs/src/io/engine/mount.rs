@@ -234,12 +234,12 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
                 > 1;
         }
         // Voiding that was cut may have left a weak mark, which a mount that went on to seal the sector
-        // again did not see. So it takes two to outrank such a seal.
+        // again did not see. So such a seal outranks the first void mark, but no other.
         let (seals, voids) = (
             marks.touched >> VOID_MARKS,
             marks.firm & ((1 << VOID_MARKS) - 1),
         );
-        let voided = voids.count_ones() > u32::from(seals > 1);
+        let voided = voids > u32::from(seals > 1);
         // No mount has acted on a header before one of its seals was fully programmed.
         Ok((seals, marks.solid >> VOID_MARKS != 0 && !voided && !rubbish))
     }
