@@ -83,8 +83,9 @@ pub fn store<F: NorFlash>() {
     black_box(Volume::<F>::commit::<32, true> as *const ());
     black_box(Volume::<F>::put_typed::<u32> as *const ());
     black_box(Volume::<F>::get_typed::<u32> as *const ());
-    black_box(any::<&mut Volume<F>>().check(any::<fn(Damage<'_>)>())).ok();
-    black_box(any::<&mut Volume<F>>().sectors(any::<fn(SectorInfo)>())).ok();
+    let check: fn(&mut Volume<F>, fn(Damage<'_>)) -> _ = |volume, each| volume.check(each);
+    let sectors: fn(&mut Volume<F>, fn(SectorInfo)) -> _ = |volume, each| volume.sectors(each);
+    black_box((check, sectors));
 }
 
 /// What a store needs of the driver.

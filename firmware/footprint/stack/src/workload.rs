@@ -113,8 +113,7 @@ impl<const RAM: usize> Workload<'_, '_, RAM> {
     /// A store that fails early would look shallow, so only the workload's own errors may occur.
     fn accept(&self, result: Result<(), Error>) {
         match result {
-            Ok(()) | Err(Error::Full | Error::Stale) => {}
-            Err(Error::NotFound | Error::Exists | Error::NotEmpty) => {}
+            Ok(()) | Err(Error::Full | Error::NotFound | Error::Exists | Error::NotEmpty) => {}
             Err(Error::WornOut) if self.faults.wear.get().is_some() => {}
             Err(Error::Flash(_)) if self.faults.is_off() => {}
             Err(error) => panic!("{error:?}"),
@@ -206,7 +205,10 @@ impl<const RAM: usize> Workload<'_, '_, RAM> {
         if self.random.below(8) == 0 {
             call!(self.discard(file))
         } else {
-            call!(self.close(file))
+            // Under `call!`, the caller's copy of the handle would count as well.
+            let close: fn(&mut _, _) -> _ = core::hint::black_box(Volume::close);
+            self.meter
+                .measure_callee("close", || close(self.volume, file))
         }
     }
 
