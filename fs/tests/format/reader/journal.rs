@@ -44,15 +44,19 @@ fn header(image: Image<'_>, sector: usize) -> Option<Header> {
     })
 }
 
+fn zeros(bytes: &[u8]) -> u32 {
+    bytes.iter().map(|byte| byte.count_zeros()).sum()
+}
+
 fn is_sealed(image: Image<'_>, sector: usize) -> bool {
     let marks = image.marks(image.void_marks(sector), 3 + image.seal_count());
     let (voids, seals) = marks.split_at(3);
     let guard = &image.bytes[image.guard(sector)..][..6];
-    let firm_voids = voids.iter().filter(|&&zeros| zeros >= 2).count();
+    let outranked = usize::from(seals[1..].iter().any(|&zeros| zeros > 0));
     seals.iter().any(|&zeros| zeros >= 7)
         && image.erase_count(sector).is_some()
-        && guard.iter().map(|byte| byte.count_zeros()).sum::<u32>() <= 1
-        && firm_voids <= usize::from(seals[1..].iter().any(|&zeros| zeros > 0))
+        && zeros(guard) <= 1
+        && voids[outranked..].iter().all(|&zeros| zeros < 2)
 }
 
 enum Change {
@@ -270,7 +274,8 @@ impl Reader<'_> {
 
     fn check_spare(&self, spare: usize) {
         let replay = Replay::new(self.image, spare, self.sequences()[0].0 + 1);
-        let is_head = self.image.sequence(spare).is_none() && replay.has_valid_key();
+        let is_numbered = zeros(&self.image.bytes[self.image.start(spare)..][..8]) >= 2;
+        let is_head = is_numbered && self.image.sequence(spare).is_none() && replay.has_valid_key();
         assert!(!is_head, "the head has lost its header");
     }
 
