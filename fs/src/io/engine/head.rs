@@ -230,8 +230,15 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
 
     /// Voids a header that is newer than the head but reads as unsealed. Its seal may be weak, and a cut
     /// erase could spare both: a later mount would then go on in a half-erased sector.
+    #[inline(never)]
     async fn disown(&mut self, sector: Sector) -> Res {
         if self.device.sequence(sector).await? <= Some(self.journal.head.sequence) {
+            return Ok(());
+        }
+        // A format may meet the header of another geometry, which has other things where the marks are.
+        let (geometry, start) = (self.geometry(), self.geometry().start(sector));
+        let label = self.label(start).await?;
+        if label.is_some_and(|label| label.admit(geometry, start, true).is_err()) {
             return Ok(());
         }
         let at = self.geometry().header_marks(sector);

@@ -26,6 +26,7 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
 }
 
 impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
+    #[inline(never)]
     async fn check(&mut self, damaged: &mut impl FnMut(Damage<'_>)) -> Res<Report> {
         let (mut report, corrected) = (Report::default(), self.device.corrected);
         let (mut key, mut included, mut path) = (Key::EMPTY, true, [0; MAX_PATH]);
