@@ -95,7 +95,7 @@ impl Checker {
         let open = self.legal.iter().any(differs);
         if open && self.harm.worn && self.struck {
             let probe = self.firmware.perform(&Op::Commit(Vec::new()));
-            self.harm.spent |= probe == Err(Error::WornOut);
+            self.harm.spent |= matches!(probe, Err(Error::WornOut | Error::WriteProtected));
         }
         self.struck = false;
         let found = self.firmware.observe(self.attributes);

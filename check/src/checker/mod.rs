@@ -235,7 +235,8 @@ impl Checker {
                 model.may_exceed_a_log(op, leeway) || model.reach(op) > capacity
             }),
             Err(Error::Flash(_)) if struck => self.interrupt(op),
-            Err(Error::WornOut) if self.harm.worn => {
+            // A worn sector that takes no bit of a mark looks write-protected.
+            Err(Error::WornOut | Error::WriteProtected) if self.harm.worn => {
                 self.tally.worn_out += 1;
                 self.interrupt(op);
             }
