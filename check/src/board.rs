@@ -36,6 +36,9 @@ impl NorFlashError for Trouble {
     }
 }
 
+/// A journal sector starts with a header this long, 3 void marks, the seal marks and the guard.
+const HEADER_LEN: u32 = 62;
+
 /// An array, with or without an SPI chip in front of it.
 pub(crate) struct Board {
     pub setup: Setup,
@@ -132,7 +135,10 @@ impl Board {
         // Those marks are all that it may program into a half-erased sector.
         let is_void = |violation: &&Violation| {
             let (setup, op) = (self.setup, violation.op);
-            let in_header = op.address % setup.sector_size < 64 + 3 * setup.write_size;
+            let (unit, seals) = (setup.write_size, if setup.write_size <= 8 { 12 } else { 8 });
+            let mark =
+                (op.address % setup.sector_size / unit).checked_sub(HEADER_LEN.div_ceil(unit));
+            let in_header = mark.is_some_and(|mark| mark < 3 || mark == 3 + seals);
             let is_mark = op.len == setup.write_size as usize;
             violation.rule == Rule::UnfinishedErase && in_header && is_mark
         };
