@@ -242,13 +242,20 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             return Ok(());
         }
         let at = self.geometry().header_marks(sector);
-        let set = self.device.marks(at, VOID_MARKS).await?.touched;
+        let guard = VOID_MARKS + geometry.seal_marks();
+        let blank = !self.device.marks(at, guard + 1).await?.touched;
+        let mut due = blank & ((1 << VOID_MARKS) - 1);
+        // The marks that outrank a seal read as set, but may all be weak. Spoiling the guard makes sure.
+        if due <= 1 {
+            due |= blank & 1 << guard;
+        }
         self.device.events.note(Event::Void);
-        for mark in (0..VOID_MARKS).filter(|mark| set >> mark & 1 == 0) {
+        while due != 0 {
             // The sector may be half erased, so reading back would say nothing about its wear.
             self.device
-                .mark_unchecked(at + self.geometry().marks(mark))
+                .mark_unchecked(at + self.geometry().marks(due.trailing_zeros()))
                 .await?;
+            due &= due - 1;
         }
         Ok(())
     }
