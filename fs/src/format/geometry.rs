@@ -20,7 +20,7 @@ pub(crate) const MAX_CHUNK: usize = 251;
 pub(crate) const TRANSACTION_MARKS: u32 = 3;
 /// Marks that disown a header.
 pub(crate) const VOID_MARKS: u32 = 3;
-/// Bytes that are never programmed, and so show when an interrupted erase has left rubbish.
+/// Bytes that stay blank in a sealed sector, and so show when an interrupted erase has left rubbish.
 pub(crate) const GUARD_LEN: usize = 6;
 
 const MAX_VOLUME: u32 = 32 << 20;
