@@ -95,6 +95,9 @@ impl Checker {
     /// Worn sectors excuse the last two.
     pub fn finish(&mut self) {
         self.step(Step::Reboot(Drift::Any));
+        if self.harm.wrecked {
+            return;
+        }
         self.verify();
         if self.harm.spent {
             return;

@@ -47,6 +47,7 @@ impl Checker {
                 self.firmware.api.format().expect("the format is repeated");
                 self.legal = vec![Model::default()];
             }
+            Err(_) if self.harm.excuse_damage() => {}
             Err(error) => panic!("the volume does not mount: {error:?}"),
         }
         let powered = self.flash().is_powered();
@@ -62,6 +63,9 @@ impl Checker {
             Err(Error::NotFormatted) if self.formatting => {}
             mounted => {
                 let found = mounted.and_then(|()| reader.observe(self.attributes));
+                if found.is_err() && self.harm.excuse_damage() {
+                    return;
+                }
                 let found = found.expect("a read-only mount can read everything");
                 let (leeway, tight) = (self.leeway, |_| true);
                 if !self
@@ -89,6 +93,9 @@ impl Checker {
 
     /// Reads everything, and keeps only the states that hold exactly that.
     pub(super) fn compare(&mut self) {
+        if self.harm.wrecked {
+            return;
+        }
         self.tally.comparisons += 1;
         self.board.tap.calls.set(0);
         let differs = |model: &Model| model.contents != self.model().contents;
@@ -99,6 +106,10 @@ impl Checker {
         }
         self.struck = false;
         let found = self.firmware.observe(self.attributes);
+        if found.is_err() && self.harm.excuse_damage() {
+            return;
+        }
+        self.harm.desperate &= self.harm.spent;
         let found = found.unwrap_or_else(|error| {
             panic!("reading back gave {error:?}, and check {:?}", self.check())
         });

@@ -12,6 +12,13 @@ pub(super) struct Harm {
     /// So many sectors are worn that the outcome of an interrupted call could not be written down.
     /// It stays provisional, so the checker makes no more calls, and every step is a reboot.
     pub spent: bool,
+    /// How many sectors have been worn out one by one.
+    sectors: u32,
+    /// A format has failed with several sectors worn, and the volume has not been read since.
+    /// With no free sector left that works, a format resorts to those of the old volume.
+    pub desperate: bool,
+    /// That format has left the old volume damaged, so there is nothing more to check.
+    pub wrecked: bool,
     flipped: bool,
     /// A fault has struck since `scars` was last brought up to date.
     pub torn: bool,
@@ -20,6 +27,17 @@ pub(super) struct Harm {
 }
 
 impl Harm {
+    pub fn note_format(&mut self, failed: bool) {
+        self.desperate = failed && self.sectors > 1;
+    }
+
+    /// Whether a volume that cannot be read is excused. That ends the run.
+    pub fn excuse_damage(&mut self) -> bool {
+        self.wrecked |= self.desperate;
+        self.spent |= self.wrecked;
+        self.wrecked
+    }
+
     pub fn any(&self) -> bool {
         self.worn || self.flipped
     }
@@ -30,6 +48,7 @@ impl Checker {
         let setup = self.setup();
         let index = setup.range().start / setup.sector_size + sector % setup.sectors;
         self.flash().wear_out(index as usize, wear);
+        self.harm.sectors += 1;
         self.harm.worn = true;
     }
 

@@ -248,6 +248,7 @@ impl Checker {
         }
         if *op == Op::Format {
             self.formatting = result.is_err();
+            self.harm.note_format(result.is_err());
         }
         if self.settled && self.flash().is_powered() {
             self.follow_logs();
