@@ -29,7 +29,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     #[inline(never)]
     async fn check(&mut self, damaged: &mut impl FnMut(Damage<'_>)) -> Res<Report> {
         let (mut report, corrected) = (Report::default(), self.device.corrected);
-        let (mut key, mut included, mut path) = (Key::EMPTY, true, [0; MAX_PATH]);
+        let (mut key, mut included) = (Key::EMPTY, true);
         if self.skipped_damage {
             report.damaged += 1;
             damaged(Damage::Journal);
@@ -45,15 +45,14 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
                     Some(span) => span,
                     None => None,
                 };
-                let damage = match span {
+                match span {
                     Some(span) if intact(self.verify(&key, span, &mut report).await)?.is_some() => {
                         continue;
                     }
-                    Some(_) => self.name_of(&key, &mut path).await?,
-                    None => Damage::Index,
-                };
+                    Some(_) => self.announce(&key, damaged).await?,
+                    None => damaged(Damage::Index),
+                }
                 report.damaged += 1;
-                damaged(damage);
             }
         }
         Ok(Report {
@@ -63,6 +62,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     }
 
     /// Verifies all that a name leads to. Other keys are verified through the names that own them.
+    #[inline(never)] // Its locals are off the stack while a path is looked up.
     async fn verify(&mut self, key: &Key, span: Span, report: &mut Report) -> Res {
         match key.space() {
             space::SETTING => {
@@ -118,6 +118,11 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             position = chunk.end(self.geometry());
         }
         Ok(())
+    }
+
+    #[inline(never)] // The path is off the stack while items are verified.
+    async fn announce(&mut self, key: &Key, damaged: &mut impl FnMut(Damage<'_>)) -> Res {
+        self.name_of(key, &mut [0; MAX_PATH]).await.map(damaged)
     }
 
     async fn name_of<'a>(&mut self, key: &'a Key, path: &'a mut [u8; MAX_PATH]) -> Res<Damage<'a>> {
