@@ -19,13 +19,15 @@ struct Campaign {
     next_seed: u64,
     tally: Tally,
     failed: Vec<u64>,
+    /// The run stops at this many failed episodes. Their cuts are not counted.
+    patience: usize,
     started: Instant,
     reports: u32,
 }
 
 impl Campaign {
     fn take_seed(&mut self) -> Option<u64> {
-        (self.failed.is_empty() && self.tally.cuts() < self.goal).then(|| {
+        (self.failed.len() < self.patience && self.tally.cuts() < self.goal).then(|| {
             self.next_seed += 1;
             self.next_seed - 1
         })
@@ -69,6 +71,7 @@ fn main() -> ExitCode {
         next_seed: first_seed,
         tally: Tally::default(),
         failed: Vec::new(),
+        patience: if goal > 1 { 10 } else { 1 },
         started: Instant::now(),
         reports: 0,
     });

@@ -82,7 +82,9 @@ impl Forge {
         let places = (0..image.len() - 4).filter(written);
         let candidates = places.clone().flat_map(|at| KINDS.map(|kind| (kind, at)));
         let found = candidates.filter_map(|(kind, at)| Some((kind, kind.find(&image, at)?)));
-        let frames = found.collect();
+        let mut frames: Vec<(Kind, Range<usize>)> = found.collect();
+        // Some of the user's data is a copy of frames. Resealing those would spoil the one around.
+        frames.dedup_by(|inner, outer| inner.1.start < outer.1.end + 4);
         let heads = places.filter(|&at| head_check(&image[at..]) == image[at + 2]);
         Self {
             heads: heads.collect(),
@@ -172,7 +174,8 @@ mod tests {
             }
             forge.reseal(&mut image);
             let sound = |(kind, at): &(Kind, Range<usize>)| kind.find(&image, at.start).is_some();
-            assert!(forge.frames.iter().all(sound));
+            let unsound: Vec<_> = forge.frames.iter().filter(|frame| !sound(frame)).collect();
+            assert!(unsound.is_empty(), "{unsound:?} of {:?}", forge.frames);
         }
     }
 }
