@@ -1,7 +1,7 @@
 //! Flipped bits and worn sectors.
 
 use norlog::Event;
-use norlog_check::{Checker, Dice, Hazards, Mix, Op, Setup, Step};
+use norlog_check::{Checker, Dice, Hazards, Mix, Op, Setup, Step, Tally};
 use norlog_sim::{Drift, Wear};
 
 use crate::{age, noise};
@@ -40,6 +40,7 @@ fn a_bit_flipped_in_any_written_byte_is_corrected() {
 #[test]
 fn a_chip_run_to_the_end_of_its_life_keeps_all_that_it_acknowledged() {
     let wears = [Wear::Programs, Wear::Erases, Wear::Both, Wear::Sometimes];
+    let mut all = Tally::default();
     for (wear, cuts) in wears.into_iter().flat_map(|wear| [(wear, 0), (wear, 20)]) {
         let mut checker = Checker::new(Setup::new(12), 0);
         checker.set_endurance(8, wear);
@@ -53,10 +54,12 @@ fn a_chip_run_to_the_end_of_its_life_keeps_all_that_it_acknowledged() {
             assert!(checker.tally().calls < 50_000, "the chip never wore out");
             checker.step(hazards.next(&Mix::ALL, &mut dice, &checker));
         }
-        checker.tally().require(&[Event::Retire]);
+        all.add(&checker.tally());
         checker.step(Step::Reboot(Drift::Any));
         checker.verify();
     }
+    // Levelled sectors can all fail at once, and then there is none left to record a retirement in.
+    all.require(&[Event::Retire]);
 }
 
 #[test]
