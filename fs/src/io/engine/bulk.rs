@@ -77,7 +77,11 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
             index: 16 * slots,
         }
         .plus(rest);
-        if self.surely_fits(in_journal) || self.fits(in_bulk)? {
+        if self.surely_fits(in_journal) {
+            return Ok(());
+        }
+        self.call.has_slots = self.fits(in_bulk)?;
+        if self.call.has_slots {
             Ok(())
         } else {
             self.admit(in_journal)
@@ -87,7 +91,7 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
     /// Where a new extent goes, or `None` if the volume cannot spare it a slot.
     pub(crate) async fn start_extent(&mut self) -> Res<Option<Addr>> {
         self.link_extent().await?;
-        if !self.fits(SLOT_CHARGE.plus(self.budget().entry_charge()))? {
+        if !self.call.has_slots && !self.fits(SLOT_CHARGE.plus(self.budget().entry_charge()))? {
             return Ok(None);
         }
         if self.bulk_room() < self.geometry().chunk_stride() {

@@ -23,6 +23,8 @@ pub(super) struct Call {
     pub retries: u8,
     /// The operation has stored something.
     pub stored: bool,
+    /// The slots for all its chunks have been granted.
+    pub has_slots: bool,
     /// It has added to the open extent.
     pub streamed: bool,
     /// Room has had to be made, so the call has taken long enough already.
@@ -35,6 +37,7 @@ impl Call {
         strikes: 0,
         retries: 0,
         stored: false,
+        has_slots: false,
         streamed: false,
         made_room: false,
     };

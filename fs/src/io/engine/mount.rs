@@ -60,7 +60,8 @@ impl<F: NorFlash, const RAM: usize> Engine<F, RAM> {
         self.configure()?;
         self.load().await?;
         match self.recover().await {
-            Ok(()) | Err(Fault::WornOut) => self.set_mounted(),
+            // Worn-out sectors can look write-protected, and what they hold must stay readable.
+            Ok(()) | Err(Fault::WornOut | Fault::WriteProtected) => self.set_mounted(),
             Err(fault) => return Err(fault),
         }
         Ok(())
