@@ -1,7 +1,8 @@
 # Compares a new table with the one in docs/footprint.md, which comes first.
 #
 # A limit may be missed only if the page says so, and then the figure may not grow. Another compiler
-# than the page's gets 3% of leeway.
+# than the page's gets 3% of leeway. The same one gets 64 bytes, as the folder that it builds in changes
+# the order of the functions, and so their padding.
 
 BEGIN { FS = " *[|] *" }
 
@@ -21,7 +22,7 @@ on_page {
 $6 ~ /missed/ {
     allowed = $6
     gsub(/[^0-9]/, "", allowed)
-    if (admitted[$2]) allowed = recorded[$2]
+    if (admitted[$2]) allowed = recorded[$2] + 64
     if (compiler[0] != compiler[1] && recorded[$2] * 1.03 > allowed + 0) allowed = recorded[$2] * 1.03
     if ($3 + 0 > allowed + 0) {
         printf "error: %s is %d bytes, and may be %d at most\n", $2, $3, allowed > "/dev/stderr"
