@@ -7,7 +7,14 @@
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
-const EDITS: [(&str, &str); 7] = [
+const EDITS: [(&str, &str); 11] = [
+    ("impl Future<Output = Res<bool>>", "Res<bool>"),
+    (
+        "impl Future<Output = Res<Option<Span>>>",
+        "Res<Option<Span>>",
+    ),
+    ("impl Future<Output = Res>", "Res"),
+    (" -> impl Future<Output = ()>", ""),
     (
         "impl Future<Output = Result<(), Error<F::Error>>>",
         "Result<(), Error<F::Error>>",
@@ -20,16 +27,20 @@ const EDITS: [(&str, &str); 7] = [
     ("embedded-io-async", "embedded-io"),
 ];
 
-fn mirror(from: &Path, to: &Path) -> io::Result<()> {
+/// Copies a tree with the edits made, and notes which of them `matched`.
+fn mirror(from: &Path, to: &Path, matched: &mut [bool; EDITS.len()]) -> io::Result<()> {
     if from.is_file() {
-        let source = fs::read_to_string(from)?;
-        let edit = |text: String, (old, new): &(&str, &str)| text.replace(old, new);
-        return fs::write(to, EDITS.iter().fold(source, edit));
+        let mut text = fs::read_to_string(from)?;
+        for ((old, new), matched) in EDITS.iter().zip(matched) {
+            *matched |= text.contains(old);
+            text = text.replace(old, new);
+        }
+        return fs::write(to, text);
     }
     fs::create_dir_all(to)?;
     for entry in fs::read_dir(from)? {
         let entry = entry?;
-        mirror(&entry.path(), &to.join(entry.file_name()))?;
+        mirror(&entry.path(), &to.join(entry.file_name()), matched)?;
     }
     Ok(())
 }
@@ -37,8 +48,16 @@ fn mirror(from: &Path, to: &Path) -> io::Result<()> {
 fn main() -> io::Result<()> {
     println!("cargo::rerun-if-changed=src/io");
     let out = PathBuf::from(env::var_os("OUT_DIR").ok_or(io::ErrorKind::NotFound)?);
-    mirror(Path::new("src/io"), &out.join("io"))?;
-    let root = out.join("io").join("mod.rs");
+    let (copy, mut matched) = (out.join("io"), [false; EDITS.len()]);
+    // A file that has since moved would stand beside its new self.
+    if copy.exists() {
+        fs::remove_dir_all(&copy)?;
+    }
+    mirror(Path::new("src/io"), &copy, &mut matched)?;
+    if let Some(((old, _), _)) = EDITS.iter().zip(matched).find(|(_, matched)| !matched) {
+        return Err(io::Error::other(format!("`{old}` is nowhere in src/io")));
+    }
+    let root = copy.join("mod.rs");
     fs::write(
         out.join("blocking.rs"),
         format!("#[path = {root:?}]\nmod blocking;\n"),

@@ -1,12 +1,12 @@
 //! Slice access that cannot panic: a range that runs past the end is cut short.
 
 /// The first `len` bytes.
-pub(crate) fn head(bytes: &[u8], len: usize) -> &[u8] {
+pub(crate) fn front(bytes: &[u8], len: usize) -> &[u8] {
     bytes.get(..len).unwrap_or(bytes)
 }
 
 /// The first `len` bytes.
-pub(crate) fn head_mut(bytes: &mut [u8], len: usize) -> &mut [u8] {
+pub(crate) fn front_mut(bytes: &mut [u8], len: usize) -> &mut [u8] {
     let len = len.min(bytes.len());
     bytes.get_mut(..len).unwrap_or_default()
 }
@@ -46,7 +46,7 @@ pub(crate) struct Reader<'a>(pub &'a [u8]);
 impl Reader<'_> {
     /// A field of up to 4 bytes.
     pub(crate) fn take(&mut self, len: usize) -> u32 {
-        let field = head(self.0, len);
+        let field = front(self.0, len);
         self.0 = rest(self.0, len);
         field
             .iter()

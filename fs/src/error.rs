@@ -46,7 +46,7 @@ pub enum Error<E> {
     /// The data asked for is damaged. A damaged item can be overwritten or deleted. Under a damaged index
     /// node only keys can: copy out what is left, and format.
     Corrupt,
-    /// There is no room now. Deleting something will make some.
+    /// There is no room now, and nothing was changed. Deleting something will make some.
     Full,
     /// The log has reached its size limit and refuses when full. Trim it.
     LogFull,
@@ -118,7 +118,7 @@ macro_rules! variants {
         $($variant:ident => $text:literal,)*
     ) => {
         enum Code {
-            Flash = 1, Retry,
+            Flash = 1, Retry, NoSector,
             $($numbered,)*
             $($variant,)*
         }
@@ -129,6 +129,8 @@ macro_rules! variants {
             pub(crate) const Flash: Self = Self::new(Code::Flash, 0);
             /// The operation is to run again once room has been made. No caller ever sees this.
             pub(crate) const Retry: Self = Self::new(Code::Retry, 0);
+            /// No sector is free, and none can be freed. The store says why before a caller sees this.
+            pub(crate) const NoSector: Self = Self::new(Code::NoSector, 0);
             $(#[allow(dead_code)] pub(crate) const $variant: Self = Self::new(Code::$variant, 0);)*
 
             $(pub(crate) const fn $function(number: usize) -> Self {
@@ -139,17 +141,17 @@ macro_rules! variants {
                 Self(NonZeroU32::MIN.saturating_add(((number as u32) << CODE_BITS | code as u32) - 1))
             }
 
-            pub(crate) fn with_flash<E>(self, flash: Option<E>) -> Error<E> {
+            pub(crate) fn into_error<E>(self) -> Error<E> {
                 let (code, number) = (self.0.get() % (1 << CODE_BITS), self.0.get() >> CODE_BITS);
                 match code {
                     $(_ if code == Code::$numbered as u32 => Error::$numbered { $field: number as usize },)*
                     $(_ if code == Code::$variant as u32 => Error::$variant,)*
-                    _ => flash.map_or(Error::Corrupt, Error::Flash),
+                    _ => Error::Corrupt,
                 }
             }
         }
 
-impl<E: fmt::Debug> fmt::Display for Error<E> {
+        impl<E: fmt::Debug> fmt::Display for Error<E> {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
                 match self {
                     Self::Flash(error) => write!(f, "flash error: {error:?}"),
@@ -208,7 +210,7 @@ impl<E: fmt::Debug> embedded_io::Error for Error<E> {
             Self::Exists => Kind::AlreadyExists,
             Self::ReadOnly | Self::WriteProtected | Self::WrongMode => Kind::PermissionDenied,
             Self::Corrupt | Self::Damaged => Kind::InvalidData,
-            Self::Full | Self::TooLarge { .. } => Kind::OutOfMemory,
+            Self::Full | Self::TooLarge { .. } => Kind::WriteZero,
             Self::InvalidArgument => Kind::InvalidInput,
             _ => Kind::Other,
         }
@@ -218,6 +220,15 @@ impl<E: fmt::Debug> embedded_io::Error for Error<E> {
 /// Fails with `fault` unless `condition` holds.
 pub(crate) fn ensure(condition: bool, fault: Fault) -> Res {
     if condition { Ok(()) } else { Err(fault) }
+}
+
+/// `None` in place of `Corrupt`, for a caller that can do without the data.
+pub(crate) fn intact<T>(result: Res<T>) -> Res<Option<T>> {
+    match result {
+        Ok(value) => Ok(Some(value)),
+        Err(Fault::Corrupt) => Ok(None),
+        Err(fault) => Err(fault),
+    }
 }
 
 /// A failed [`mount`](crate::mount): the cause, and the flash handed back.

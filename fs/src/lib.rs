@@ -12,8 +12,9 @@
     )
 )]
 
-// The layers, from the bottom: `format` (bytes), `ram` (bookkeeping), `api` (the caller's types),
-// and `io`, which alone touches flash. `blocking` is `io` without its awaits; see `build.rs`.
+// Only `io` touches flash, and its first page lists its layers. The rest is pure: `format` has the
+// bytes, `ledger` the space, `plan` the housekeeping and `api` the caller's types. `blocking` is `io`
+// without its awaits; see `build.rs`.
 
 #[cfg(test)]
 extern crate std;
@@ -21,9 +22,11 @@ extern crate std;
 mod api;
 mod bytes;
 mod error;
+mod events;
 mod format;
 mod io;
-mod ram;
+mod ledger;
+mod plan;
 include!(concat!(env!("OUT_DIR"), "/blocking.rs"));
 
 pub use api::config::Config;
@@ -35,9 +38,9 @@ pub use api::transaction::{KeyLogTransaction, Transaction};
 pub use blocking::{FileIo, Volume, mount, mount_or_format};
 pub use embedded_io::SeekFrom;
 pub use error::{Error, MountError};
-pub use format::header::{Label, probe};
 #[cfg(feature = "stats")]
-pub use ram::events::Event;
+pub use events::Event;
+pub use format::header::{Label, probe};
 
 /// The same store over `embedded-storage-async`. All other types are shared with the blocking one.
 ///

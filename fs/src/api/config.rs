@@ -1,7 +1,7 @@
 //! Where a volume lies, and how it is mounted.
 
 use crate::error::{Fault, Res, ensure};
-use crate::format::geometry::{Geometry, SLOT};
+use crate::format::geometry::{Geometry, MIN_SECTOR};
 use core::ops::Range;
 
 /// The largest erase that is worth asking for.
@@ -135,7 +135,7 @@ impl Config {
         };
         let (write_size, sector_size) = (
             or(self.write_size, write),
-            or(self.sector_size, erase.max(SLOT)),
+            or(self.sector_size, erase.max(MIN_SECTOR)),
         );
         let divides = |unit: u32, size: u32| unit.is_power_of_two() && unit <= size;
         let supported =

@@ -1,13 +1,30 @@
 //! The types of the file face.
 
-use crate::bytes::{copy, head};
+use crate::bytes::{copy, front};
 use crate::error::Error;
 use crate::format::geometry::MAX_CHUNK;
 use crate::format::items::Inode;
 use crate::format::key::{Id, Key, Part};
 use crate::format::span::Span;
 use core::fmt;
+use core::sync::atomic::{AtomicU32, Ordering};
 use embedded_io::SeekFrom;
+
+/// A number that no other mount in this program has, and that is far from theirs. Tickets count on from it.
+pub(crate) fn new_mount_number() -> u32 {
+    static MOUNTS: AtomicU32 = AtomicU32::new(1);
+    #[cfg(target_has_atomic = "32")]
+    let count = MOUNTS.fetch_add(1, Ordering::Relaxed);
+    // A core without atomic additions could give two mounts one number, if one interrupts the other here.
+    #[cfg(not(target_has_atomic = "32"))]
+    let count = {
+        let count = MOUNTS.load(Ordering::Relaxed);
+        MOUNTS.store(count.wrapping_add(1), Ordering::Relaxed);
+        count
+    };
+    // Multiples of the golden ratio stay evenly spread, however many there are.
+    count.wrapping_mul(0x9e37_79b9)
+}
 
 /// The bits of `File::flags` and `OpenOptions`.
 pub(crate) mod flag {
@@ -85,11 +102,13 @@ impl OpenOptions {
 ///
 /// A handle borrows nothing. Others see what it wrote only once it has synced.
 ///
-/// A handle turns [`Stale`](crate::Error::Stale) when its file is renamed, removed or renamed over.
-/// A reader otherwise sees the latest synced content. A writer also turns stale when the file is replaced or opened for writing again, when one of its own calls
-/// fails midway or is dropped, when the volume is mounted again, or when it is the least recently used
-/// of more than [`MAX_WRITERS`](crate::MAX_WRITERS). What it had not synced is then discarded. The same
-/// events give back the space of a writer that was dropped without being closed.
+/// A handle is [`Stale`](crate::Error::Stale) on any other volume or mount than the one that opened it, and
+/// once its file is renamed, removed or renamed over. A reader otherwise sees the latest synced content.
+///
+/// A writer also turns stale when the file is replaced or opened for writing again, when one of its own
+/// calls meets a flash error or is dropped, or when it is the least recently used of more than
+/// [`MAX_WRITERS`](crate::MAX_WRITERS). What it had not synced is then discarded. The same events give back
+/// the space of a writer that was dropped without being closed.
 #[must_use = "a file that is dropped unclosed loses what it has not synced"]
 #[repr(C)] // The buffer comes first, where it is word-aligned.
 pub struct File {
@@ -101,11 +120,10 @@ pub struct File {
     pub(crate) size: u32,
     pub(crate) parent: Id,
     pub(crate) body: Id,
-    /// A writer's slot; or the id of a reader's file.
+    /// Ties the handle to one mount, and to its writer or, for a reader, to its file.
     pub(crate) ticket: u32,
-    /// The volume's change count when a reader last looked at its entry; or the length below which a
-    /// writer's file has nothing to coalesce.
-    pub(crate) stamp: u32,
+    /// The count of changes to any file, when a reader last looked at its entry.
+    pub(crate) seen: u32,
     pub(crate) flags: u16,
     /// Padded with NUL.
     name: [u8; crate::MAX_NAME_LEN],
@@ -123,7 +141,7 @@ impl File {
         parent: Id::ROOT,
         body: Id::NONE,
         ticket: 0,
-        stamp: 0,
+        seen: 0,
         flags: 0,
         name: [0; crate::MAX_NAME_LEN],
     };
@@ -145,7 +163,7 @@ impl File {
     }
 
     pub(crate) fn chunk(&self) -> &[u8] {
-        head(&self.buffer, self.chunk_len.into())
+        front(&self.buffer, self.chunk_len.into())
     }
 
     pub(crate) fn chunk_end(&self) -> u32 {
@@ -169,17 +187,16 @@ impl File {
     pub(crate) fn end_call<T, E>(&mut self, result: Result<T, Error<E>>) -> Result<T, Error<E>> {
         let refused = matches!(
             result,
-            Err(Error::Full | Error::TooLarge { .. } | Error::Corrupt | Error::WrongMode)
+            Err(Error::Full
+                | Error::TooLarge { .. }
+                | Error::Corrupt
+                | Error::WrongMode
+                | Error::Stale)
         );
         if result.is_ok() || refused && !self.is(flag::HALF_DONE) {
             self.flags &= !(flag::BUSY | flag::HALF_DONE);
         }
         result
-    }
-
-    /// How far `position` lies past the end.
-    pub(crate) fn gap(&self, position: u32) -> usize {
-        position.saturating_sub(self.size) as usize
     }
 
     pub(crate) fn seek(&mut self, to: SeekFrom) -> Option<u32> {

@@ -1,6 +1,6 @@
 //! The types of the key-value face.
 
-use crate::bytes::{head, rest};
+use crate::bytes::{front, rest};
 use crate::error::{Fault, Res, ensure};
 use crate::format::key::{Key, space};
 use core::fmt;
@@ -10,7 +10,7 @@ pub(crate) fn check_key(key: &[u8]) -> Res {
     ensure(key.len() <= crate::MAX_KEY_LEN, Fault::KeyTooLong)
 }
 
-/// A place in a run through keys, in byte order. See [`Volume::next_key`](crate::Volume::next_key).
+/// A place in a listing of keys, in byte order. See [`Volume::next_key`](crate::Volume::next_key).
 ///
 /// It borrows nothing, so the volume may be written between steps. Each step gives the first key
 /// that is then stored after the last one.
@@ -66,7 +66,7 @@ impl Keys {
 
 /// One byte more than the longest key is enough to order a bound among the keys.
 fn bound(bytes: &[u8]) -> Key {
-    Key::new(space::SETTING, head(bytes, crate::MAX_KEY_LEN + 1))
+    Key::new(space::SETTING, front(bytes, crate::MAX_KEY_LEN + 1))
 }
 
 impl fmt::Debug for Keys {

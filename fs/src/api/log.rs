@@ -60,6 +60,18 @@ pub struct LogInfo {
 }
 
 impl LogInfo {
+    /// A log with no runs, whose next record is `floor`.
+    pub(crate) const fn empty(options: LogOptions, floor: u64, first_run: u64) -> Self {
+        Self {
+            options,
+            first: floor,
+            next: floor,
+            first_run,
+            start: 0,
+            end: 0,
+        }
+    }
+
     /// The sequence number of the oldest record. It equals `next_seq` if the log is empty.
     pub fn first_seq(&self) -> u64 {
         self.first
@@ -81,16 +93,16 @@ impl LogInfo {
     }
 }
 
-/// A place in a run through a log. See [`Volume::next_record`](crate::Volume::next_record).
+/// A cursor in a log. See [`Volume::next_record`](crate::Volume::next_record).
 ///
 /// It borrows nothing, so the log may be written between steps. Records that are dropped meanwhile
-/// are skipped, and a run that has reached the newest record goes on when another is appended.
+/// are skipped, and a cursor that has reached the newest record goes on when another is appended.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Records {
     pub(crate) log: Log,
     pub(crate) forwards: bool,
-    /// The next record to give, or one past it if the run goes backwards.
+    /// The next record to give, or one past it if the cursor goes backwards.
     pub(crate) seq: u64,
     /// Going forwards: how far into its run that record lies, and the run's first record.
     pub(crate) hint: Option<(u32, u64)>,
@@ -117,12 +129,12 @@ impl Records {
         }
     }
 
-    /// Whether the run has gone as far as it ever can.
+    /// Whether the cursor has gone as far as it ever can.
     pub(crate) fn is_done(&self) -> bool {
         self.seq == if self.forwards { u64::MAX } else { 0 }
     }
 
-    /// Starts at the record `seq`, or at the nearest one in the direction of the run.
+    /// Starts at the record `seq`, or at the nearest one in the direction of the cursor.
     pub fn starting_at(self, seq: u64) -> Self {
         Self {
             seq: seq.saturating_add(u64::from(!self.forwards)),
@@ -162,7 +174,7 @@ impl Record {
     }
 }
 
-/// A place in a run through the names of the logs. See [`Volume::next_log`](crate::Volume::next_log).
+/// A place in a listing of the names of the logs. See [`Volume::next_log`](crate::Volume::next_log).
 #[derive(Clone)]
 pub struct Logs {
     pub(crate) key: Key,

@@ -5,7 +5,7 @@
 
 use super::key::{Key, MAX_NODE_KEY};
 use super::span::{SPAN_LEN, Span};
-use crate::bytes::{common_prefix, copy, head, rest, rest_mut};
+use crate::bytes::{common_prefix, copy, front, rest, rest_mut};
 
 /// An entry's length without its suffix.
 pub(crate) const ENTRY_OVERHEAD: usize = 2 + SPAN_LEN;
@@ -57,7 +57,7 @@ impl<'a> Entry<'a> {
     }
 
     pub(crate) fn span(&self) -> Span {
-        Span::decode(*self.span)
+        Span::decode(self.span)
     }
 
     /// Turns the key of the entry before into this entry's.
@@ -150,7 +150,7 @@ pub(crate) fn neighbour(
             entry.expand(found);
             entry.span()
         }),
-        Towards::Previous => last(head(list, place.at), found),
+        Towards::Previous => last(front(list, place.at), found),
     }
 }
 
@@ -159,7 +159,7 @@ pub(crate) fn neighbour(
 pub(crate) fn child(list: &[u8], key: &[u8], towards: Towards, bound: &mut Key) -> Option<Span> {
     let place = place(list, key);
     if towards == Towards::Previous {
-        return last(head(list, place.at), bound);
+        return last(front(list, place.at), bound);
     }
     if let Some(after) = place.after(list) {
         bound.set(key);
@@ -180,7 +180,7 @@ pub(crate) fn last(list: &[u8], key: &mut Key) -> Option<Span> {
 /// Sets `key` in the list that fills the first `len` bytes of `buffer`. Returns the list's new length,
 /// or `None`, with nothing changed, if it does not fit.
 pub(crate) fn insert(buffer: &mut [u8], len: usize, key: &[u8], span: Span) -> Option<usize> {
-    let list = head(buffer, len);
+    let list = front(buffer, len);
     let place = place(list, key);
     let next = Entry::at(list, place.at).map(|entry| (entry.shared, entry.suffix.len()));
     if let (true, Some((_, suffix))) = (place.exact, next) {

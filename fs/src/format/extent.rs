@@ -1,11 +1,11 @@
 //! Extents: the pieces that a file's body is stored in.
 //!
-//! A chunk is one frame of file data. It keeps its place in the file for life, and is replaced whole. So
-//! an extent can be split between any two chunks by arithmetic alone.
+//! A chunk is one frame of file data, and is replaced whole. So an extent can be split between any two
+//! chunks by arithmetic alone.
 
 use super::frame::Seed;
 use super::geometry::Geometry;
-use super::key::{Id, Key, Part};
+use super::key::{Id, Key, PART_PREFIX, Part};
 use super::span::Span;
 
 /// Consecutive chunks of a file, all full but the last.
@@ -28,10 +28,28 @@ impl Extent {
         }
     }
 
+    /// The extent that `key` names, if it is an extent's key.
+    pub(crate) fn from_key(key: &Key, span: Span) -> Option<Self> {
+        let part = [Part::Extent, Part::Patch]
+            .into_iter()
+            .find(|&part| key.is_part(part))?;
+        (key.len() == PART_PREFIX + 4).then(|| Self {
+            body: key.id(),
+            part,
+            position: key.position().take(4),
+            span,
+        })
+    }
+
     /// The position after its last byte.
     pub(crate) fn end(&self, geometry: Geometry) -> u32 {
         self.position
             .saturating_add(geometry.unchunked_len(self.span.len()))
+    }
+
+    /// Whether it has more than one chunk.
+    pub(crate) fn is_long(&self, geometry: Geometry) -> bool {
+        self.span.len() > geometry.chunk_stride()
     }
 
     /// The chunks between two positions at which chunks begin or end.

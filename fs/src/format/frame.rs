@@ -1,4 +1,4 @@
-//! Frames: bytes followed by their CRC-32C. Everything stored is a frame, except marks and record heads.
+//! Frames: bytes followed by their CRC-32C. Everything stored is a frame, except marks and the tags of records.
 //!
 //! The checksum starts from a seed that says what the frame is and where it belongs, so that neither
 //! blank flash nor another frame passes for it. A single flipped bit is located and corrected.
@@ -34,8 +34,8 @@ impl Seed {
     }
 
     /// The sector's sequence number is in it, so a record is valid in one life of a sector only.
-    pub(crate) fn key(sequence: u32, head: u16, count: u8) -> Self {
-        Self::of(8, sequence ^ (u32::from(head) << 8 | u32::from(count)))
+    pub(crate) fn key(sequence: u32, tag: u16, count: u8) -> Self {
+        Self::of(8, sequence ^ (u32::from(tag) << 8 | u32::from(count)))
     }
 
     pub(crate) fn node(address: u32) -> Self {
@@ -139,9 +139,9 @@ pub(crate) fn open(seed: Seed, frame: &mut [u8]) -> Option<&[u8]> {
 }
 
 /// Fills in the checksum of a frame whose content is in place.
-pub(crate) fn seal(seed: Seed, frame: &mut [u8]) {
+pub(crate) fn close(seed: Seed, frame: &mut [u8]) {
     let len = frame.len().saturating_sub(CHECK_LEN);
-    let check = Checksum::of(seed, crate::bytes::head(frame, len), &[]).finish();
+    let check = Checksum::of(seed, crate::bytes::front(frame, len), &[]).finish();
     copy(rest_mut(frame, len), &check);
 }
 
@@ -151,7 +151,7 @@ mod tests {
 
     fn sample() -> [u8; 40] {
         let mut frame = core::array::from_fn(|i| (i * 37) as u8);
-        seal(Seed::ITEM, &mut frame);
+        close(Seed::ITEM, &mut frame);
         frame
     }
 

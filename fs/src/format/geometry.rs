@@ -10,8 +10,10 @@ use super::header::{HEADER_LEN, SEQUENCE_LEN, WEAR_LEN};
 use crate::error::{Fault, Res, ensure};
 use core::ops::Add;
 
-/// The smallest sector, and the space set aside for any one large item.
-pub(crate) const SLOT: u32 = 4096;
+/// The smallest sector.
+pub(crate) const MIN_SECTOR: u32 = 4096;
+/// The space that is set aside for one large item.
+pub(crate) const SLOT: u32 = MIN_SECTOR;
 /// Chunks in a full extent.
 pub(crate) const EXTENT_CHUNKS: u32 = 16;
 /// The most file data in one chunk, at any write size.
@@ -70,13 +72,13 @@ impl Geometry {
         let supported = write.is_power_of_two()
             && write <= MAX_WRITE
             && sector.is_power_of_two()
-            && (SLOT..=MAX_SECTOR).contains(&sector)
+            && (MIN_SECTOR..=MAX_SECTOR).contains(&sector)
             && size <= MAX_VOLUME;
         ensure(supported, Fault::UnsupportedGeometry)?;
         ensure(size & (sector - 1) == 0, Fault::Misaligned)?;
         let sector_shift = sector.trailing_zeros() as u8;
         let sectors = (size >> sector_shift) as u16;
-        let min = if sector == SLOT { 6 } else { 8 };
+        let min = if sector == MIN_SECTOR { 6 } else { 8 };
         ensure(usize::from(sectors) >= min, Fault::too_few_sectors(min))?;
         Ok(Self {
             write_shift: write.trailing_zeros() as u8,
@@ -98,8 +100,13 @@ impl Geometry {
     }
 
     /// Every place where a sector of any size could start.
-    pub(crate) fn slots(self) -> impl Iterator<Item = Addr> {
-        (0..self.size() / SLOT).map(|slot| Addr(slot * SLOT))
+    pub(crate) fn label_places(self) -> impl Iterator<Item = Addr> {
+        (0..self.size() / MIN_SECTOR).map(|number| Addr(number * MIN_SECTOR))
+    }
+
+    /// Whether a sector has more than one slot.
+    pub(crate) fn shares_slots(self) -> bool {
+        self.sector_size() > SLOT
     }
 
     /// `len`, rounded up to whole write units.
@@ -194,6 +201,11 @@ impl Geometry {
     /// The length of a full extent, which no item exceeds.
     pub(crate) fn extent_len(self) -> u32 {
         self.chunk_stride() * EXTENT_CHUNKS
+    }
+
+    /// The file data in a full extent. A file is laid out in windows of this length.
+    pub(crate) fn window(self) -> u32 {
+        self.chunk_data() * EXTENT_CHUNKS
     }
 
     /// The stored length of `data` bytes of a file, cut into chunks.

@@ -5,8 +5,9 @@
 
 use super::frame::{self, CHECK_LEN, Seed};
 use super::geometry::{Addr, Geometry, Sector};
+use super::record::TAG_LEN;
 use super::span::{SPAN_LEN, Span};
-use crate::bytes::{Reader, Writer, copy, head_mut, rest, rest_mut};
+use crate::bytes::{Reader, Writer, copy, front_mut, rest, rest_mut};
 use crate::error::{Fault, Res, ensure};
 
 pub(crate) const SEQUENCE_LEN: usize = 4 + CHECK_LEN;
@@ -14,6 +15,8 @@ const LABEL_LEN: usize = 12 + CHECK_LEN;
 /// The bytes at the start of a sector that [`probe`] needs.
 pub(crate) const PROBE_LEN: usize = SEQUENCE_LEN + LABEL_LEN;
 pub(crate) const STATE_LEN: usize = SPAN_LEN + 17;
+/// The length of a record with a state.
+pub(crate) const STATE_RECORD: u32 = TAG_LEN + (STATE_LEN + CHECK_LEN) as u32;
 const CHAIN_LEN: usize = 12;
 pub(crate) const HEADER_LEN: usize = PROBE_LEN + STATE_LEN + CHAIN_LEN + CHECK_LEN;
 pub(crate) const WEAR_LEN: usize = 3 + CHECK_LEN;
@@ -125,7 +128,8 @@ impl Label {
     }
 }
 
-/// Upper bounds on the space that the stored items need. `Budget` explains the units.
+/// Upper bounds on the space that is charged: bytes of whole sectors for the items, and bytes of freshly
+/// built nodes for the index.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Usage {
     pub items: u32,
@@ -165,7 +169,7 @@ impl Erased {
 }
 
 /// All that a mount needs to know, besides the records of the tail.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct State {
     /// The index's root node; empty if the index is.
     pub root: Span,
@@ -206,7 +210,7 @@ impl State {
 
     /// The state, and whether it is a checkpoint.
     pub(crate) fn decode(bytes: &[u8], geometry: Geometry) -> Option<(Self, bool)> {
-        let root = Span::decode(*bytes.first_chunk()?);
+        let root = Span::decode(bytes.first_chunk()?);
         let mut fields = Reader(rest(bytes, SPAN_LEN));
         // These are upper bounds, and the truth is never above the size of the volume.
         let mut bound = || fields.take(4).min(geometry.size());
@@ -276,16 +280,16 @@ impl Header {
     pub(crate) fn encode(&self, geometry: Geometry, sector: Sector) -> [u8; HEADER_LEN] {
         let mut bytes = [0; HEADER_LEN];
         Writer(&mut bytes).put(4, self.sequence.0);
-        frame::seal(Seed::SEQUENCE, head_mut(&mut bytes, SEQUENCE_LEN));
+        frame::close(Seed::SEQUENCE, front_mut(&mut bytes, SEQUENCE_LEN));
 
-        let label = head_mut(rest_mut(&mut bytes, SEQUENCE_LEN), LABEL_LEN);
+        let label = front_mut(rest_mut(&mut bytes, SEQUENCE_LEN), LABEL_LEN);
         let mut fields = Writer(label);
         let shifts = geometry.write_shift << 5 | geometry.sector_shift;
         fields.put(4, MAGIC);
         fields.put(4, u32::from_be_bytes([crate::FORMAT_VERSION, 0, 0, shifts]));
         fields.put(2, geometry.sectors.into());
         fields.put(2, sector.0.into());
-        frame::seal(Seed::LABEL, label);
+        frame::close(Seed::LABEL, label);
 
         let body = rest_mut(&mut bytes, PROBE_LEN);
         copy(body, &self.state.encode(false));
@@ -294,7 +298,7 @@ impl Header {
         fields.put(1, self.tail_sectors.into());
         fields.put(3, self.tail_offset);
         fields.put(4, self.previous_end.0);
-        frame::seal(Seed::header(self.sequence.0), body);
+        frame::close(Seed::header(self.sequence.0), body);
         bytes
     }
 
@@ -322,7 +326,7 @@ impl Header {
 pub(crate) fn encode_wear(erases: u32) -> [u8; WEAR_LEN] {
     let mut bytes = [0; WEAR_LEN];
     Writer(&mut bytes).put(3, erases.min(MAX_ERASES));
-    frame::seal(Seed::WEAR, &mut bytes);
+    frame::close(Seed::WEAR, &mut bytes);
     bytes
 }
 

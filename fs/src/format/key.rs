@@ -3,7 +3,7 @@
 //! Numbers are big-endian, so that byte order is numeric order.
 
 use super::geometry::Sector;
-use crate::bytes::{Reader, copy, head, head_mut, rest, rest_mut};
+use crate::bytes::{Reader, copy, front, front_mut, rest, rest_mut};
 use core::ops::Deref;
 
 /// The longest key of an item: a directory entry with the longest name.
@@ -69,7 +69,7 @@ impl Deref for Key {
 
     #[inline(never)]
     fn deref(&self) -> &[u8] {
-        head(&self.bytes, self.len.into())
+        front(&self.bytes, self.len.into())
     }
 }
 
@@ -130,7 +130,7 @@ impl Key {
     /// Takes the length `len`, and hands out the last `count` bytes to be filled in.
     pub(crate) fn end_mut(&mut self, len: usize, count: usize) -> &mut [u8] {
         self.len = len as u8;
-        rest_mut(head_mut(&mut self.bytes, len), len.saturating_sub(count))
+        rest_mut(front_mut(&mut self.bytes, len), len.saturating_sub(count))
     }
 
     pub(crate) fn set(&mut self, key: &[u8]) {

@@ -7,7 +7,7 @@
 use super::entries;
 use super::frame::CHECK_LEN;
 use super::span::{SPAN_LEN, Span};
-use crate::bytes::{Aligned, copy, head, rest, rest_mut};
+use crate::bytes::{Aligned, copy, front, rest, rest_mut};
 
 /// The longest node, with its checksum.
 pub(crate) const NODE_LEN: usize = 256;
@@ -41,7 +41,7 @@ impl Node {
     pub(crate) fn sibling(&self) -> Span {
         rest(&self.bytes.0, 1)
             .first_chunk()
-            .map_or(Span::NONE, |span| Span::decode(*span))
+            .map_or(Span::NONE, Span::decode)
     }
 
     fn entries_at(&self) -> usize {
@@ -49,7 +49,7 @@ impl Node {
     }
 
     pub(crate) fn content(&self) -> &[u8] {
-        head(&self.bytes.0, self.len)
+        front(&self.bytes.0, self.len)
     }
 
     pub(crate) fn entries(&self) -> &[u8] {
@@ -57,7 +57,7 @@ impl Node {
     }
 
     /// Gives the last entry its span, or takes it out again.
-    pub(crate) fn settle_last(&mut self, span: Option<Span>) {
+    pub(crate) fn finish_last(&mut self, span: Option<Span>) {
         match span {
             Some(span) => {
                 _ = copy(

@@ -1,9 +1,9 @@
-//! Journal records: a head of three bytes, then a key frame and a body as the kind requires.
+//! Journal records: a tag of three bytes, then a key frame and a body as the kind requires.
 
 use crc::{CRC_8_SMBUS, Crc, NoTable};
 
-/// The length of a record's head.
-pub(crate) const HEAD_LEN: u32 = 3;
+/// The length of a record's tag.
+pub(crate) const TAG_LEN: u32 = 3;
 /// The longest body.
 pub(crate) const MAX_BODY: u32 = 0xfff;
 
@@ -58,7 +58,7 @@ impl Kind {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Head {
+pub(crate) struct Tag {
     pub kind: Kind,
     /// Whether the transaction ends with this record.
     pub last: bool,
@@ -66,21 +66,21 @@ pub(crate) struct Head {
     pub len: u16,
 }
 
-impl Head {
+impl Tag {
     pub(crate) fn bits(self) -> u16 {
         (self.kind as u16) << 13 | u16::from(self.last) << 12 | self.len
     }
 
-    pub(crate) fn encode(self) -> [u8; HEAD_LEN as usize] {
+    pub(crate) fn encode(self) -> [u8; TAG_LEN as usize] {
         let [high, low] = self.bits().to_be_bytes();
         [high, low, check([high, low])]
     }
 
-    /// Decodes a head, correcting one flipped bit.
-    pub(crate) fn decode([high, low, stored]: [u8; HEAD_LEN as usize]) -> Option<Self> {
+    /// Decodes a tag, correcting one flipped bit.
+    pub(crate) fn decode([high, low, stored]: [u8; TAG_LEN as usize]) -> Option<Self> {
         use Kind::*;
         let read = u32::from_be_bytes([0, high, low, stored]);
-        // The first candidate flips a bit outside the head, and so is the head as it was read.
+        // The first candidate flips a bit outside the tag, and so is the tag as it was read.
         let bits = (0..=24).rev().find_map(|bit| {
             let [_, high, low, stored] = (read ^ 1 << bit).to_be_bytes();
             (check([high, low]) == stored).then_some(u16::from_be_bytes([high, low]))
@@ -104,7 +104,7 @@ impl Head {
     }
 }
 
-/// Inverted, so that zeroed flash is no head.
+/// Inverted, so that zeroed flash is no tag.
 fn check(bits: [u8; 2]) -> u8 {
     !CRC_8.checksum(&bits)
 }
@@ -115,27 +115,27 @@ mod tests {
     use crate::format::frame::repair;
 
     #[test]
-    fn one_flip_in_a_head_is_corrected_and_two_are_refused() {
-        let head = Head {
+    fn one_flip_in_a_tag_is_corrected_and_two_are_refused() {
+        let tag = Tag {
             kind: Kind::Link,
             last: true,
             len: 0x9a5,
         };
         for first in 0..24 {
-            let mut bytes = head.encode();
+            let mut bytes = tag.encode();
             repair(&mut bytes, 0, first);
-            assert_eq!(Head::decode(bytes), Some(head));
+            assert_eq!(Tag::decode(bytes), Some(tag));
             for second in 0..first {
                 let mut twice = bytes;
                 repair(&mut twice, 0, second);
-                assert_eq!(Head::decode(twice), None);
+                assert_eq!(Tag::decode(twice), None);
             }
         }
     }
 
     #[test]
-    fn blank_and_zeroed_flash_are_no_heads() {
-        assert_eq!(Head::decode([0xff; 3]), None);
-        assert_eq!(Head::decode([0; 3]), None);
+    fn blank_and_zeroed_flash_are_no_tags() {
+        assert_eq!(Tag::decode([0xff; 3]), None);
+        assert_eq!(Tag::decode([0; 3]), None);
     }
 }

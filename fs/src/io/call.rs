@@ -8,13 +8,13 @@
 
 /// Runs an operation until it has had all the room that it needs.
 macro_rules! retrying {
-    ($engine:expr, $operation:expr) => {
+    ($store:expr, $operation:expr) => {
         loop {
             match $operation {
                 Err(crate::error::Fault::Retry) => {}
                 result => break result,
             }
-            if let Err(fault) = $engine.make_room().await {
+            if let Err(fault) = $store.make_room().await {
                 break Err(fault);
             }
         }
@@ -23,27 +23,27 @@ macro_rules! retrying {
 
 /// A public call that only reads.
 macro_rules! reading {
-    ($engine:expr, $operation:expr) => {{
-        let result = match $engine.enter().await {
+    ($store:expr, $operation:expr) => {{
+        let result = match $store.enter().await {
             Ok(()) => $operation,
             Err(fault) => Err(fault),
         };
-        $engine.finish(result)
+        $store.finish(result)
     }};
 }
 
-/// A public call that may store about `$incoming` more bytes.
+/// A public call that writes. The operation after `then` changes nothing of what is stored, so the call
+/// has succeeded whether or not that does.
 macro_rules! writing {
-    ($engine:expr, $incoming:expr, $operation:expr) => {{
-        let mut result = match $engine.enter_write($incoming).await {
-            Ok(()) => retrying!($engine, $operation),
+    ($store:expr, $operation:expr $(, then $sequel:expr)?) => {{
+        let result = match $store.enter_to_write().await {
+            Ok(()) => retrying!($store, $operation),
             Err(fault) => Err(fault),
         };
-        if result.is_ok()
-            && let Err(fault) = $engine.leave_write().await
-        {
-            result = Err(fault);
+        if result.is_ok() {
+            $(let _ = retrying!($store, $sequel);)?
+            $store.after_write().await;
         }
-        $engine.finish(result)
+        $store.finish(result)
     }};
 }

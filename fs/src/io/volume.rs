@@ -1,9 +1,12 @@
-//! The volume: mounting, formatting and looking after it. Its other methods are in `faces`.
+//! The volume: mounting, formatting and looking after it. Its other methods are with their faces.
 
-use super::engine::Engine;
+use super::files::FileTable;
+use super::logs::LogCache;
+use super::store::Store;
 use crate::api::config::Config;
+use crate::api::file::new_mount_number;
 use crate::api::report::{SectorInfo, Space};
-use crate::error::{Error, Fault, MountError};
+use crate::error::{Error, Fault, MountError, Res};
 use core::fmt;
 use embedded_storage_async::nor_flash::NorFlash;
 
@@ -14,8 +17,19 @@ use embedded_storage_async::nor_flash::NorFlash;
 /// `RAM` is the size in bytes of the volume's one adjustable buffer. It holds a bit for each sector and
 /// a table of recent writes: more of it means fewer merges of the index. Any setting mounts what any
 /// other has written. See [`DEFAULT_RAM`](crate::DEFAULT_RAM) and [`SMALL_RAM`](crate::SMALL_RAM).
+#[repr(C)] // Small, busy fields first, where short instructions reach them.
 pub struct Volume<F: NorFlash, const RAM: usize = { crate::DEFAULT_RAM }> {
-    pub(super) engine: Engine<F, RAM>,
+    pub(super) store: Store<F, RAM>,
+    pub(super) logs: LogCache,
+    pub(super) files: FileTable,
+}
+
+/// When a mount makes a new volume.
+#[derive(Clone, Copy, PartialEq)]
+enum Formats {
+    Never,
+    IfMissing,
+    Always,
 }
 
 /// Mounts a volume with the default RAM, or hands the flash back.
@@ -65,14 +79,16 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     /// As [`new`](Volume::new), with the `RAM` that the type names.
     pub const fn with_ram(flash: F, config: Config) -> Self {
         Self {
-            engine: Engine::new(flash, config),
+            store: Store::new(flash, config),
+            logs: LogCache::EMPTY,
+            files: FileTable::new(0),
         }
     }
 
     /// Mounts the volume. This writes only if a call was interrupted, to settle it for good.
     pub async fn mount(&mut self) -> Result<(), Error<F::Error>> {
-        let result = self.engine.mount().await;
-        self.engine.finish(result)
+        let result = self.mount_as(Formats::Never).await;
+        self.store.finish(result)
     }
 
     /// Makes the range an empty volume, and mounts it. This takes one erase, and keeps the erase counts.
@@ -83,28 +99,37 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     /// A volume that does not mount, being damaged, newer or of another geometry, may lose data to an
     /// interrupted format, and its journal sectors may take an erase each.
     pub async fn format(&mut self) -> Result<(), Error<F::Error>> {
-        let result = self.engine.format().await;
-        self.engine.finish(result)
+        let result = self.mount_as(Formats::Always).await;
+        self.store.finish(result)
     }
 
     /// Mounts the volume, or formats a range that is [`NotFormatted`](Error::NotFormatted). A damaged
     /// or newer volume, or one of another geometry, gives its error and is left as it is.
     pub async fn mount_or_format(&mut self) -> Result<(), Error<F::Error>> {
-        let mut result = self.engine.mount().await;
-        if result == Err(Fault::NotFormatted) {
-            result = self.engine.format().await;
+        let result = self.mount_as(Formats::IfMissing).await;
+        self.store.finish(result)
+    }
+
+    async fn mount_as(&mut self, formats: Formats) -> Res {
+        self.files = FileTable::new(new_mount_number());
+        if formats != Formats::Always {
+            let mounted = self.store.mount().await;
+            if mounted != Err(Fault::NotFormatted) || formats == Formats::Never {
+                return mounted;
+            }
         }
-        self.engine.finish(result)
+        self.store.format().await?;
+        self.store.mount().await
     }
 
     /// Hands the flash back. There is nothing to flush: only open files hold anything unsynced.
     pub fn unmount(self) -> F {
-        self.engine.device.flash
+        self.store.into_flash()
     }
 
     /// The flash, for powering it down and the like. Do not change the volume's range through it.
     pub fn flash(&mut self) -> &mut F {
-        &mut self.engine.device.flash
+        self.store.flash()
     }
 
     /// Does one step of housekeeping, and says whether there may be more to do.
@@ -112,33 +137,41 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     /// A step purges, merges, collects, levels or erases ahead. After this has returned `false`, the
     /// next put or append waits for no erase, unless the volume is nearly full. Calling it is optional.
     pub async fn maintain(&mut self) -> Result<bool, Error<F::Error>> {
-        let result = self.engine.maintain().await;
-        self.engine.finish(result)
+        let result = self.store.maintain().await;
+        self.store.finish(result)
     }
 
     /// The total, used and free space. This reads the whole index, and on a writable volume it first
     /// finishes purging what has been removed.
     pub async fn space(&mut self) -> Result<Space, Error<F::Error>> {
-        let result = self.engine.space().await;
-        self.engine.finish(result)
+        reading!(self.store, self.store.space().await)
     }
 
     /// Calls `each` with the wear and use of every sector, in order.
     pub async fn sectors(&mut self, each: impl FnMut(SectorInfo)) -> Result<(), Error<F::Error>> {
-        reading!(self.engine, self.engine.describe_sectors(each).await)
+        reading!(self.store, self.store.describe_sectors(each).await)
     }
 
     /// How often `event` has happened since the volume was made.
     #[cfg(feature = "stats")]
     pub fn count(&self, event: crate::Event) -> u64 {
-        self.engine.device.events.get(event)
+        self.store.count_of(event)
+    }
+
+    /// For the project's own tests, and no part of the API: a figure in the store's account of its
+    /// space that is above its limit, with its name and that limit.
+    #[cfg(feature = "stats")]
+    #[doc(hidden)]
+    pub async fn audit(&mut self) -> Result<Option<(&'static str, u32, u32)>, Error<F::Error>> {
+        let result = self.store.audit().await;
+        self.store.finish(result)
     }
 }
 
 impl<F: NorFlash, const RAM: usize> fmt::Debug for Volume<F, RAM> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Volume")
-            .field("size", &self.engine.geometry().size())
+            .field("size", &self.store.geometry().size())
             .finish_non_exhaustive()
     }
 }

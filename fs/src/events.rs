@@ -1,0 +1,82 @@
+//! Counters of housekeeping. Without the `stats` feature they take no RAM and no code.
+
+macro_rules! events {
+    ($($(#[$doc:meta])* $name:ident,)*) => {
+        /// Something that [`Volume::count`](crate::Volume::count) counts.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum Event {
+            $($(#[$doc])* $name,)*
+        }
+
+        impl Event {
+            /// Every event.
+            #[cfg(feature = "stats")]
+            pub const ALL: &'static [Self] = &[$(Self::$name,)*];
+        }
+    };
+}
+
+events! {
+    /// The table was merged into the index.
+    Merge,
+    /// A merge rewrote the whole index.
+    Rebuild,
+    /// A merge emptied sectors to make room.
+    Collect,
+    /// A merge emptied a sector that wears too little, or a worn-out one.
+    Level,
+    /// A worn-out sector was recorded.
+    Retire,
+    /// An interrupted call was settled.
+    Recover,
+    /// A journal sector whose sealing was interrupted was sealed again.
+    Reseal,
+    /// An unsealed header was disowned before its sector was erased.
+    Void,
+    /// The tail did not fit the table.
+    TableOverflow,
+    /// The index was scanned to find what is in use.
+    Census,
+    /// Several sectors were erased in one call.
+    BlockErase,
+    /// A flipped bit was corrected while reading.
+    Correct,
+    /// A batch of a deleted object's keys was deleted.
+    Purge,
+    /// An extent of a patch was folded into its file.
+    Fold,
+    /// The small pieces of a file or of a log were copied into one item.
+    Coalesce,
+    /// A ring log dropped its oldest records.
+    LogDrop,
+    /// Bytes of index nodes written.
+    IndexBytes,
+    /// Bytes moved to make room.
+    CollectBytes,
+    /// Bytes moved to level wear.
+    LevelBytes,
+}
+
+#[cfg(feature = "stats")]
+const COUNTERS: usize = Event::ALL.len();
+#[cfg(not(feature = "stats"))]
+const COUNTERS: usize = 0;
+
+pub(crate) struct Counters([u64; COUNTERS]);
+
+impl Counters {
+    pub(crate) const ZERO: Self = Self([0; COUNTERS]);
+
+    #[inline(always)]
+    pub(crate) fn add(&mut self, event: Event, amount: u32) {
+        if let Some(counter) = self.0.get_mut(event as usize) {
+            *counter += u64::from(amount);
+        }
+    }
+
+    #[cfg(feature = "stats")]
+    pub(crate) fn get(&self, event: Event) -> u64 {
+        self.0.get(event as usize).copied().unwrap_or(0)
+    }
+}

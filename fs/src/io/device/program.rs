@@ -1,0 +1,194 @@
+//! Programming and erasing.
+//!
+//! Bytes are pushed to a stage, which is programmed and read back when it is full or flushed. Once a
+//! read-back has failed, every program and erase is skipped until the failure is taken, so nothing can be
+//! committed on top of it.
+
+use super::{Device, STAGE_LEN};
+use crate::bytes::{copy, front, front_mut, is_blank, rest, rest_mut};
+use crate::format::frame::{Checksum, Seed};
+use crate::format::geometry::{Addr, Sector};
+use crate::format::span::Span;
+use embedded_storage_async::nor_flash::NorFlash;
+
+/// A program that crosses a page costs as much as two, so the stage is flushed there anyway.
+const PAGE: u32 = 256;
+
+/// A program or erase that reported success and did not take.
+#[derive(Clone, Copy)]
+pub(crate) struct Failure {
+    pub sector: Sector,
+    /// Nothing changed at all, which is what write protection looks like.
+    pub ignored: bool,
+}
+
+impl<F: NorFlash> Device<F> {
+    /// The read-back that has failed, if one has.
+    pub(crate) fn failure(&self) -> Option<Failure> {
+        self.failure
+    }
+
+    pub(crate) fn take_failure(&mut self) -> Option<Failure> {
+        self.failure.take()
+    }
+
+    /// Whether everything so far has been programmed as it should.
+    pub(crate) fn is_sound(&self) -> bool {
+        self.failure.is_none() && self.port.error.is_none()
+    }
+
+    /// Records that the flash at `at` is not as it should be. After an error, what reads back says
+    /// nothing about the sector.
+    pub(crate) fn fail(&mut self, at: Addr, ignored: bool) {
+        if self.is_sound() {
+            let sector = self.geometry.sector_of(at);
+            self.failure = Some(Failure { sector, ignored });
+        }
+    }
+
+    /// Starts writing at a write unit's boundary.
+    pub(crate) fn start(&mut self, at: Addr) {
+        (self.stage_at, self.staged) = (at, 0);
+    }
+
+    /// Where the next byte goes.
+    pub(crate) fn position(&self) -> Addr {
+        self.stage_at + self.staged as u32
+    }
+
+    /// The part of the stage that may be filled before it is programmed.
+    fn stage_limit(&self) -> usize {
+        let in_page = PAGE - self.config.start.wrapping_add(self.stage_at.0) % PAGE;
+        STAGE_LEN.min(in_page as usize)
+    }
+
+    pub(crate) async fn push(&mut self, mut bytes: &[u8]) {
+        while !bytes.is_empty() {
+            let limit = self.stage_limit();
+            let done = copy(
+                rest_mut(front_mut(&mut self.stage.0, limit), self.staged),
+                bytes,
+            );
+            (self.staged, bytes) = (self.staged + done, rest(bytes, done));
+            if self.staged == limit {
+                self.flush().await;
+            }
+        }
+    }
+
+    pub(crate) async fn push_frame(&mut self, seed: Seed, first: &[u8], second: &[u8]) {
+        let check = Checksum::of(seed, first, second).finish();
+        for part in [first, second, &check] {
+            self.push(part).await;
+        }
+    }
+
+    /// Skips to the next write unit.
+    pub(crate) async fn pad(&mut self) {
+        let len = self.geometry.align(self.staged as u32) as usize - self.staged;
+        self.push(front(&[0xff; 32], len)).await;
+    }
+
+    /// Copies an item as it is. Damage moves along with it, and so never stops the collector.
+    pub(crate) async fn push_copy(&mut self, from: Span) {
+        let mut at = from.at;
+        while at < from.end() {
+            let limit = self.stage_limit();
+            let len = (limit - self.staged).min(at.until(from.end()) as usize);
+            let skip = self.bounce(at, len).await;
+            let bytes = front(rest(&self.bounce.0, skip), len);
+            let done = copy(rest_mut(&mut self.stage.0, self.staged), bytes);
+            (self.staged, at) = (self.staged + done, at + done as u32);
+            if self.staged == limit {
+                self.flush().await;
+            }
+        }
+    }
+
+    /// The flash's own address for a program or an erase, unless that is to be skipped.
+    fn prepare_change(&mut self, at: Addr, len: usize) -> Option<u32> {
+        let to = self
+            .locate(at, len)
+            .filter(|_| len > 0 && self.failure.is_none())?;
+        self.forget();
+        Some(to)
+    }
+
+    /// Programs what is staged, padded to the write unit. Returns how much that was.
+    async fn program(&mut self) -> usize {
+        let (at, len) = (
+            self.stage_at,
+            self.geometry.align(self.staged as u32) as usize,
+        );
+        rest_mut(front_mut(&mut self.stage.0, len), self.staged).fill(0xff);
+        self.start(at + len as u32);
+        if let Some(to) = self.prepare_change(at, len) {
+            self.port.error = self
+                .port
+                .flash
+                .write(to, front(&self.stage.0, len))
+                .await
+                .err();
+        }
+        len
+    }
+
+    /// Programs what is staged, and reads it back.
+    pub(crate) async fn flush(&mut self) {
+        let (at, len) = (self.stage_at, self.program().await);
+        let ahead = self.geometry.room(at).saturating_sub(len as u32).min(3) as usize;
+        let (mut done, mut same, mut ignored) = (0, true, true);
+        while done < len && self.is_sound() {
+            // Reading on a little saves the journal a read of the marks that come next.
+            let skip = self.bounce(at + done as u32, len - done + ahead).await;
+            let stored = front(rest(&self.bounce.0, skip), len - done);
+            same &= rest(&self.stage.0, done).starts_with(stored);
+            ignored = ignored && is_blank(stored);
+            done += stored.len();
+        }
+        if !same {
+            self.fail(at, ignored);
+        }
+    }
+
+    pub(crate) async fn write(&mut self, at: Addr, bytes: &[u8]) {
+        self.start(at);
+        self.push(bytes).await;
+        self.flush().await;
+    }
+
+    pub(crate) async fn mark(&mut self, at: Addr) {
+        self.mark_unchecked(at).await;
+        self.check_marks(at, 1).await;
+    }
+
+    /// Programs a mark that `check_marks` is to read back together with its neighbours.
+    pub(crate) async fn mark_unchecked(&mut self, at: Addr) {
+        (self.stage_at, self.staged, self.stage.0[0]) = (at, 1, 0);
+        self.program().await;
+    }
+
+    /// Checks that marks are fully programmed.
+    pub(crate) async fn check_marks(&mut self, at: Addr, count: u32) {
+        let (mut any, mut all) = (0, 0xff);
+        for mark in 0..count {
+            let bytes = self.peek(at + self.geometry.marks(mark), 1).await;
+            let byte = bytes.first().copied().unwrap_or(0xff);
+            (any, all) = (any | byte, all & byte);
+        }
+        if any != 0 {
+            self.fail(at, all == 0xff);
+        }
+    }
+
+    pub(crate) async fn erase(&mut self, at: Addr, len: u32) {
+        if let Some(from) = self.prepare_change(at, len as usize) {
+            self.port.error = self
+                .port
+                .flash
+                .erase(from, from.wrapping_add(len))
+                .await
+                .err();
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! Files and directories.
+//!
+//! A file of up to one chunk lies inside its directory entry. A longer one has a **body** of extents, laid
+//! out in **windows** that each fill one slot. Nothing below refers to this module, so firmware that makes
+//! no file call links none of it, and the collector moves files without knowing what they are.
+
+mod admit;
+mod attributes;
+mod coalesce;
+mod directories;
+mod extents;
+mod file_io;
+mod names;
+mod open;
+mod read;
+mod sync;
+mod whole;
+mod write;
+mod writers;
+
+pub use file_io::FileIo;
+
+use super::store::{Draft, Item, Link, Store};
+use super::volume::Volume;
+use crate::error::Res;
+use crate::format::extent::Extent;
+use crate::format::key::{Id, Part};
+use embedded_storage_async::nor_flash::NorFlash;
+use writers::Writers;
+
+/// What is kept of the files during one mount.
+pub(super) struct FileTable {
+    /// Sets this mount's tickets apart from all others.
+    mount: u32,
+    /// Counts whatever may have changed a file, from the mount's number on.
+    changes: u32,
+    /// The extent that was used last, and the count of changes at the time.
+    recent: (Extent, u32),
+    writers: Writers,
+}
+
+impl FileTable {
+    pub(super) const fn new(mount: u32) -> Self {
+        Self {
+            mount,
+            changes: mount,
+            recent: (Extent::at(Id::NONE, Part::Extent, 0), 0),
+            writers: Writers::NONE,
+        }
+    }
+}
+
+/// The files of a volume.
+pub(super) struct FileFace<'a, F: NorFlash, const RAM: usize> {
+    store: &'a mut Store<F, RAM>,
+    table: &'a mut FileTable,
+}
+
+impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
+    pub(super) fn files(&mut self) -> FileFace<'_, F, RAM> {
+        FileFace {
+            store: &mut self.store,
+            table: &mut self.files,
+        }
+    }
+}
+
+impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
+    /// A count that moves on whenever a file may have changed or moved.
+    fn changes(&self) -> u32 {
+        self.table.changes.wrapping_add(self.store.generation())
+    }
+
+    fn note_change(&mut self) {
+        self.table.changes = self.table.changes.wrapping_add(1);
+    }
+
+    /// Drives a transaction that changes files.
+    fn draft(&mut self, draft: &mut Draft) -> impl Future<Output = Res<bool>> {
+        self.note_change();
+        self.store.draft(draft)
+    }
+
+    fn recent_extent(&self) -> Option<Extent> {
+        let (extent, changes) = self.table.recent;
+        (changes == self.changes()).then_some(extent)
+    }
+
+    fn remember_extent(&mut self, extent: Extent) {
+        self.table.recent = (extent, self.changes());
+    }
+
+    fn reader_ticket(&self, file: Id) -> u32 {
+        self.table.mount.wrapping_add(file.0)
+    }
+}

@@ -1,0 +1,287 @@
+//! The **pass**: merging the tail into the tree, and emptying victim sectors on the way.
+//!
+//! A pass writes new leaves for those that change, new copies of all higher nodes, and the victims' items.
+//! One checkpoint commits all of it. Until then nothing refers to what it wrote, so a pass that is cut has
+//! used up nothing.
+//!
+//! Only one leaf and one parent are in RAM at a time. Each level of parents is chained on flash as it is
+//! written, and the next level is built by following that chain, so the depth costs no RAM.
+
+use super::journal::Moves;
+use super::lookup::{Child, Purpose};
+use super::sectors::Content;
+use super::{Index, Table, Walk};
+use crate::bytes::front;
+use crate::error::{Fault, Res, ensure};
+use crate::events::Event;
+use crate::format::entries;
+use crate::format::frame::{CHECK_LEN, Seed};
+use crate::format::header::Usage;
+use crate::format::key::Key;
+use crate::format::node::{NODE_LEN, Node};
+use crate::format::span::Span;
+use crate::plan::Victims;
+use embedded_storage_async::nor_flash::NorFlash;
+
+/// What a pass is to do.
+pub(crate) struct Pass<'a> {
+    pub victims: &'a Victims,
+    /// Every leaf is rewritten, so that all the old tree's sectors fall free.
+    pub rebuild: bool,
+    /// No sector is taken for nodes when only this many are free.
+    pub floor: u32,
+    /// Items longer than this move to a bulk sector.
+    pub max_small: u32,
+    /// For the states that it records.
+    pub usage: Usage,
+}
+
+/// How a pass ended. Unless it is done, it has changed nothing.
+#[derive(PartialEq)]
+pub(crate) enum Passed {
+    Done,
+    /// A read-back failed.
+    Failed,
+    /// Rewriting only the leaves that change took more sectors than could be spared.
+    RanShort,
+}
+
+/// The tree being written.
+struct Tree<'a> {
+    pass: &'a Pass<'a>,
+    moves: Moves,
+    /// How many sectors the new nodes have taken.
+    taken: u16,
+    /// A leaf is being filled. The parent's last entry has its separator, and awaits its span.
+    leaf_open: bool,
+    /// The child before was lost. The leaf ends that range, so it is kept even if empty.
+    after_lost: bool,
+    /// The last leaf was rewritten only to fill up the one before.
+    absorbed: bool,
+    leaf: Node,
+}
+
+impl<F: NorFlash, const RAM: usize> Index<F, RAM> {
+    #[inline(never)]
+    pub(crate) async fn pass(&mut self, pass: &Pass<'_>) -> Res<Passed> {
+        let result = self.write_tree(pass).await;
+        self.forget_nodes();
+        let passed = match result {
+            _ if self.journal.sectors_mut().take_failure()? => Passed::Failed,
+            Err(Fault::NoSector) if !pass.rebuild => Passed::RanShort,
+            result => return result.map(|()| Passed::Done),
+        };
+        self.journal.sectors_mut().set_next(Content::Nodes, None);
+        self.journal.abandon_transaction().map(|()| passed)
+    }
+
+    async fn write_tree(&mut self, pass: &Pass<'_>) -> Res {
+        let (victims, sectors) = (pass.victims, self.journal.sectors_mut());
+        // A rebuild that began in the open sector and did not fit it would keep that one from falling free.
+        if pass.rebuild && sectors.room(Content::Nodes) < pass.usage.index + NODE_LEN as u32 {
+            sectors.set_next(Content::Nodes, None);
+        }
+        let mut tree = Tree {
+            pass,
+            moves: Moves::new(pass.usage, victims.contains(self.journal.head_sector())),
+            taken: 0,
+            leaf_open: false,
+            after_lost: false,
+            absorbed: false,
+            leaf: Node::EMPTY,
+        };
+        self.parent.node.start(1, Span::NONE);
+        self.merge_leaves(&mut tree).await?;
+        let root = self.build_upper_levels(&mut tree).await?;
+        self.journal.checkpoint(&mut tree.moves, root).await?;
+
+        self.table = Table::EMPTY;
+        let sectors = self.journal.sectors_mut();
+        let kept = sectors.node_sectors().saturating_sub(victims.node_sectors);
+        sectors.set_node_sectors(tree.taken + if pass.rebuild { 0 } else { kept });
+        Ok(())
+    }
+
+    #[inline(never)]
+    async fn merge_leaves(&mut self, tree: &mut Tree<'_>) -> Res {
+        let mut walk = Walk::START;
+        while let Some(mut child) = self.next_leaf(&mut walk, Purpose::Merge).await? {
+            if let Child::Leaf(span) = child {
+                if !self.must_rewrite(tree, &mut walk, span).await? {
+                    self.add_child(tree, &walk.key, span).await?;
+                    continue;
+                }
+                if !self.open_leaf(&mut walk, span).await? {
+                    child = Child::Lost;
+                }
+            }
+            if child == Child::Lost {
+                self.add_child(tree, &walk.key, Span::NONE).await?;
+            } else {
+                self.start_leaf(tree, &walk.key).await?;
+            }
+            while let Some(mut span) = self.next_entry(&mut walk).await? {
+                // In a lost range only the keys written since are known. Each gets a leaf of its own.
+                self.start_leaf(tree, &walk.key).await?;
+                if span.live().is_some() {
+                    self.move_if_doomed(tree, &mut span).await?;
+                    if !tree.leaf.insert(&walk.key, span) {
+                        let shared = entries::place(tree.leaf.entries(), &walk.key).shared_before;
+                        self.end_leaf(tree).await?;
+                        self.start_leaf(tree, front(&walk.key, shared + 1)).await?;
+                        tree.leaf.insert(&walk.key, span);
+                    }
+                }
+                if child == Child::Lost {
+                    walk.key.advance();
+                    self.add_child(tree, &walk.key, Span::NONE).await?;
+                }
+            }
+        }
+        self.end_leaf(tree).await
+    }
+
+    /// Moves an item that lies in a victim.
+    async fn move_if_doomed(&mut self, tree: &mut Tree<'_>, item: &mut Span) -> Res {
+        let victims = tree.pass.victims;
+        if victims.contains(self.geometry().sector_of(item.at)) {
+            let event = if victims.levelling {
+                Event::LevelBytes
+            } else {
+                Event::CollectBytes
+            };
+            self.device().note(event, item.len());
+            item.at = if victims.is_whole || item.len() > tree.pass.max_small {
+                self.journal.move_to_bulk(*item, victims.levelling).await?
+            } else {
+                self.journal.move_to_journal(&mut tree.moves, *item).await?
+            };
+        }
+        Ok(())
+    }
+
+    async fn must_rewrite(
+        &mut self,
+        tree: &mut Tree<'_>,
+        walk: &mut Walk,
+        leaf: Span,
+    ) -> Res<bool> {
+        let (geometry, victims) = (self.geometry(), tree.pass.victims);
+        let doomed = |span: Span| victims.contains(geometry.sector_of(span.at));
+        let changes = tree.pass.rebuild
+            || walk.has_changes()
+            || doomed(leaf)
+            || victims.cost > 0
+                && self.open_leaf(walk, leaf).await?
+                && entries::iter(self.leaf.node.entries()).any(|entry| doomed(entry.span()));
+        // Taking in the next leaf as well, but no more, keeps leaves from dwindling.
+        let short = tree.leaf_open && (1..NODE_LEN / 4).contains(&tree.leaf.entries().len());
+        tree.absorbed = !changes && short && !tree.absorbed;
+        Ok(changes || tree.absorbed)
+    }
+
+    /// Starts a leaf at `separator`, unless one is being filled.
+    async fn start_leaf(&mut self, tree: &mut Tree<'_>, separator: &[u8]) -> Res {
+        if !core::mem::replace(&mut tree.leaf_open, true) {
+            tree.leaf.start(0, Span::NONE);
+            self.insert_child(tree, separator, Span::NONE).await?;
+        }
+        Ok(())
+    }
+
+    async fn end_leaf(&mut self, tree: &mut Tree<'_>) -> Res {
+        if !core::mem::take(&mut tree.leaf_open) {
+            return Ok(());
+        }
+        // An empty leaf is left out, unless that would leave a parent in the chain empty too.
+        let parent = &self.parent.node;
+        let is_first = entries::iter(parent.entries()).nth(1).is_none();
+        let needed = tree.after_lost || is_first && parent.sibling().live().is_some();
+        let mut span = None;
+        if needed || !tree.leaf.entries().is_empty() {
+            span = Some(self.write_node(tree, true).await?);
+        }
+        self.parent.node.finish_last(span);
+        tree.after_lost = false;
+        Ok(())
+    }
+
+    /// Adds a child that needs no writing, after the leaf being filled.
+    async fn add_child(&mut self, tree: &mut Tree<'_>, separator: &[u8], span: Span) -> Res {
+        self.end_leaf(tree).await?;
+        tree.after_lost = span.live().is_none();
+        self.insert_child(tree, separator, span).await
+    }
+
+    async fn insert_child(&mut self, tree: &mut Tree<'_>, key: &[u8], span: Span) -> Res {
+        if !self.parent.node.insert(key, span) {
+            let full = self.write_node(tree, false).await?;
+            let parent = &mut self.parent.node;
+            parent.start(parent.level(), full);
+            parent.insert(key, span);
+        }
+        Ok(())
+    }
+
+    /// Builds each level from the chain of nodes below it, until one node is left. Returns that.
+    #[inline(never)]
+    async fn build_upper_levels(&mut self, tree: &mut Tree<'_>) -> Res<Span> {
+        let parent = &self.parent.node;
+        let child = |number| {
+            entries::iter(parent.entries())
+                .nth(number)
+                .map(|entry| entry.span())
+        };
+        match (parent.sibling().live(), child(0), child(1)) {
+            (None, None, _) => return Ok(Span::NONE),
+            (None, Some(leaf), None) if leaf.live().is_some() => return Ok(leaf),
+            _ => {}
+        }
+        let mut separator = Key::EMPTY;
+        loop {
+            let mut node = self.write_node(tree, false).await?;
+            if self.parent.node.sibling().live().is_none() {
+                return Ok(node);
+            }
+            let level = self.parent.node.level();
+            self.parent.node.start(level + 1, Span::NONE);
+            while node.live().is_some() {
+                ensure(
+                    self.load_node(true, node, Some(level)).await?,
+                    Fault::Corrupt,
+                )?;
+                let first = entries::iter(self.leaf.node.entries()).next();
+                first.ok_or(Fault::Corrupt)?.expand(&mut separator);
+                self.insert_child(tree, &separator, node).await?;
+                node = self.leaf.node.sibling();
+            }
+        }
+    }
+
+    /// Writes the leaf being filled, or else the parent.
+    async fn write_node(&mut self, tree: &mut Tree<'_>, is_leaf: bool) -> Res<Span> {
+        let content = if is_leaf {
+            &tree.leaf
+        } else {
+            &self.parent.node
+        }
+        .content();
+        let (len, journal) = ((content.len() + CHECK_LEN) as u32, &mut self.journal);
+        if journal.sectors().room(Content::Nodes) < len {
+            let floor = tree.pass.floor;
+            ensure(
+                floor == 0 || journal.sectors().free() > floor,
+                Fault::NoSector,
+            )?;
+            tree.taken += 1;
+        }
+        let at = journal.allocate(Content::Nodes, len, false).await?;
+        let device = journal.sectors_mut().device_mut();
+        device.note(Event::IndexBytes, len);
+        device.start(at);
+        device.push_frame(Seed::node(at.0), content, &[]).await;
+        let end = journal.flush_in_pass().await?;
+        journal.sectors_mut().set_next(Content::Nodes, Some(end));
+        Ok(Span::new(at, len))
+    }
+}

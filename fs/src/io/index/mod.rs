@@ -1,0 +1,173 @@
+//! The ordered map from keys to items, as far as reading it and merging it go.
+//!
+//! The **tree** on flash has the map as of the last checkpoint. The **table** in RAM has every key that
+//! has been written in the tail, or else is marked as overflowed, and the tail is then read instead.
+
+mod lookup;
+mod merge;
+mod walk;
+
+pub(super) use lookup::Child;
+pub(super) use merge::{Pass, Passed};
+pub(super) use walk::Walk;
+
+use super::journal::{self, Journal, TailScan};
+use super::{device, sectors};
+use crate::api::config::Config;
+use crate::bytes::front;
+use crate::error::Res;
+use crate::events::Event;
+use crate::format::entries;
+use crate::format::geometry::{Addr, Geometry};
+use crate::format::header::Usage;
+use crate::format::node::Node;
+use crate::format::span::Span;
+use embedded_storage_async::nor_flash::{NorFlash, ReadNorFlash};
+
+/// The table's bytes are the RAM that the map of sectors leaves over.
+struct Table {
+    len: usize,
+    /// The leaf that was counted last, and about how many the table changes.
+    last_leaf: Addr,
+    leaves: u16,
+    is_overflowed: bool,
+}
+
+impl Table {
+    const EMPTY: Self = Self {
+        len: 0,
+        last_leaf: Addr(0),
+        leaves: 0,
+        is_overflowed: false,
+    };
+
+    /// Sets `key`, and says whether it is new to the table.
+    fn insert(&mut self, bytes: &mut [u8], key: &[u8], span: Span) -> bool {
+        let before = self.len;
+        match entries::insert(bytes, before, key, span) {
+            Some(len) => self.len = len,
+            None => self.is_overflowed = true,
+        }
+        self.len != before
+    }
+}
+
+/// A node in RAM.
+struct Cached {
+    /// Where it is from, if it is a node of the current tree.
+    span: Span,
+    node: Node,
+}
+
+#[repr(C)] // Small, busy fields first, where short instructions reach them.
+pub(super) struct Index<F: ReadNorFlash, const RAM: usize> {
+    table: Table,
+    journal: Journal<F, RAM>,
+    parent: Cached,
+    leaf: Cached,
+}
+
+impl<F: ReadNorFlash, const RAM: usize> Index<F, RAM> {
+    pub(super) const fn new(flash: F, config: Config) -> Self {
+        const EMPTY: Cached = Cached {
+            span: Span::NONE,
+            node: Node::EMPTY,
+        };
+        Self {
+            table: Table::EMPTY,
+            journal: Journal::new(flash, config),
+            parent: EMPTY,
+            leaf: EMPTY,
+        }
+    }
+
+    pub(super) fn journal(&self) -> &Journal<F, RAM> {
+        &self.journal
+    }
+
+    pub(super) fn journal_mut(&mut self) -> &mut Journal<F, RAM> {
+        &mut self.journal
+    }
+
+    pub(super) fn into_journal(self) -> Journal<F, RAM> {
+        self.journal
+    }
+
+    fn device(&mut self) -> &mut device::Device<F> {
+        self.journal.sectors_mut().device_mut()
+    }
+
+    fn geometry(&self) -> Geometry {
+        self.journal.sectors().device().geometry()
+    }
+
+    /// Forgets all that is known of the volume.
+    pub(super) fn reset(&mut self) -> Res {
+        self.table = Table::EMPTY;
+        self.forget_nodes();
+        self.journal.reset()
+    }
+
+    /// Makes the next lookup read its nodes from the flash.
+    pub(super) fn forget_nodes(&mut self) {
+        (self.parent.span, self.leaf.span) = (Span::NONE, Span::NONE);
+    }
+
+    pub(super) fn table(&self) -> &[u8] {
+        front(self.journal.sectors().lent(), self.table.len)
+    }
+
+    pub(super) fn table_room(&self) -> usize {
+        self.journal
+            .sectors()
+            .lent()
+            .len()
+            .saturating_sub(self.table.len)
+    }
+
+    pub(super) fn is_table_overflowed(&self) -> bool {
+        self.table.is_overflowed
+    }
+
+    /// About how many leaves a merge would change.
+    pub(super) fn changed_leaves(&self) -> u16 {
+        self.table.leaves
+    }
+
+    /// Sets a key in the table, and says whether it is new there.
+    fn enter(&mut self, key: &[u8], span: Span) -> bool {
+        let was_overflowed = self.table.is_overflowed;
+        let is_new = self
+            .table
+            .insert(self.journal.sectors_mut().lent_mut(), key, span);
+        let overflows = self.table.is_overflowed && !was_overflowed;
+        self.device().note(Event::TableOverflow, overflows.into());
+        is_new
+    }
+
+    /// Enters the tail's next entry in the table, after a load. Returns its item.
+    pub(super) async fn replay(&mut self, scan: &mut TailScan) -> Res<Option<Span>> {
+        let span = self.journal.replay(scan).await?;
+        if let Some(span) = span {
+            self.enter(&scan.cursor.key, span);
+        }
+        Ok(span)
+    }
+}
+
+impl<F: NorFlash, const RAM: usize> Index<F, RAM> {
+    /// Enters the transaction that was committed up to `end`, as a mount would read it. A state among its
+    /// records had this `usage`.
+    #[inline(never)]
+    pub(super) async fn apply(&mut self, end: Addr, usage: Usage) -> Res {
+        while let Some(span) = self.journal.read_back(end, usage).await? {
+            let key = self.journal.head().key;
+            // A new key that was looked up in another leaf than the last one is taken to change that leaf.
+            if self.enter(&key, span) && self.table.last_leaf != self.leaf.span.at {
+                self.table.leaves = self.table.leaves.saturating_add(1);
+                self.table.last_leaf = self.leaf.span.at;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,110 @@
+//! Going through the whole map in key order, leaf by leaf.
+
+use super::Index;
+use super::lookup::{Child, Purpose};
+use crate::bytes::common_prefix;
+use crate::error::Res;
+use crate::format::entries::{Entry, Towards};
+use crate::format::key::{Key, space};
+use crate::format::span::Span;
+use embedded_storage_async::nor_flash::ReadNorFlash;
+
+/// A place among the leaves, and among one leaf's entries with the tail's laid over them.
+pub(crate) struct Walk {
+    /// The entry given last; at first, the start of the leaf's range.
+    pub key: Key,
+    /// What that key has in common with the one before.
+    pub shared: usize,
+    /// Where the leaf's range ends.
+    end: Key,
+    /// The leaf's next entry, if the leaf is in its buffer, and the key of the one before.
+    at: Option<usize>,
+    stored: Key,
+    /// The tail's next entry.
+    change: Option<Span>,
+    changed: Key,
+}
+
+impl Walk {
+    pub(crate) const START: Self = Self {
+        key: Key::EMPTY,
+        shared: 0,
+        end: Key::EMPTY,
+        at: None,
+        stored: Key::EMPTY,
+        change: None,
+        changed: Key::EMPTY,
+    };
+
+    /// Whether the tail has more entries in the leaf's range.
+    pub(super) fn has_changes(&self) -> bool {
+        self.change.is_some() && *self.changed < *self.end
+    }
+}
+
+impl<F: ReadNorFlash, const RAM: usize> Index<F, RAM> {
+    /// Moves on to the next leaf. The entries of the last must have been gone through, if it had changes.
+    pub(super) async fn next_leaf(
+        &mut self,
+        walk: &mut Walk,
+        purpose: Purpose,
+    ) -> Res<Option<Child>> {
+        if walk.end.is_empty() {
+            self.forget_nodes();
+            walk.change = self.in_tail(&[], Towards::Next, &mut walk.changed).await?;
+        } else if walk.end.space() == space::END {
+            return Ok(None);
+        }
+        walk.shared = common_prefix(&walk.key, &walk.end);
+        walk.key.set(&walk.end);
+        walk.at = None;
+        self.locate(purpose, &walk.key, Towards::Next, &mut walk.end)
+            .await
+            .map(Some)
+    }
+
+    /// The same for a census: the leaf is read, and the sectors of all nodes are marked as in use.
+    pub(crate) async fn count_leaf(&mut self, walk: &mut Walk) -> Res<Option<Child>> {
+        let child = self.next_leaf(walk, Purpose::Census).await?;
+        if let Some(Child::Leaf(span)) = child {
+            self.open_leaf(walk, span).await?;
+        }
+        Ok(child)
+    }
+
+    /// Reads the leaf, so that its entries are part of the walk. Says whether it is intact.
+    pub(super) async fn open_leaf(&mut self, walk: &mut Walk, span: Span) -> Res<bool> {
+        walk.at = self.load_node(true, span, Some(0)).await?.then_some(0);
+        Ok(walk.at.is_some())
+    }
+
+    /// The next entry in the leaf's range, deletions included.
+    pub(crate) async fn next_entry(&mut self, walk: &mut Walk) -> Res<Option<Span>> {
+        let entry = walk
+            .at
+            .and_then(|at| Entry::at(self.leaf.node.entries(), at));
+        let mut span = entry.as_ref().map(|entry| {
+            entry.expand(&mut walk.stored);
+            entry.span()
+        });
+        let changed = walk.has_changes() && (span.is_none() || *walk.changed <= *walk.stored);
+        if let Some(entry) = entry.filter(|_| !changed || *walk.changed == *walk.stored) {
+            walk.at = walk.at.map(|at| at + entry.len());
+        }
+        if span.is_none() && !changed {
+            return Ok(None);
+        }
+        let key = if changed { &walk.changed } else { &walk.stored };
+        walk.shared = common_prefix(&walk.key, key);
+        walk.key.set(key);
+        if changed {
+            span = walk.change;
+            walk.key.advance();
+            walk.change = self
+                .in_tail(&walk.key, Towards::Next, &mut walk.changed)
+                .await?;
+            walk.key.splice(walk.key.len() - 1, &[]);
+        }
+        Ok(span)
+    }
+}

@@ -1,0 +1,198 @@
+//! Moving the head to the spare.
+//!
+//! The new header records where the old head ends, and so settles an interrupted transaction for good.
+//! It counts only once it is sealed, and nothing else is erased until then. A head that holds no part
+//! of the tail drops out of the journal, so a burst of cuts costs no more sectors than one cut does.
+
+use super::{Journal, Outcome};
+use crate::error::{Fault, Res};
+use crate::events::Event;
+use crate::format::geometry::{GUARD_LEN, Sector, VOID_MARKS};
+use crate::format::header::{Header, Sequence, State, Usage};
+use embedded_storage_async::nor_flash::NorFlash;
+
+impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
+    /// Ends the head after its last committed transaction.
+    pub(crate) fn close_head(&mut self) -> Res {
+        let (sector, place) = (self.head_sector(), &mut self.place);
+        if place.writing {
+            place.in_doubt = Some(place.head.at);
+        }
+        (place.closed, place.writing) = (true, false);
+        if place.head_in_tail {
+            place.tail.push(sector).map_err(|_| Fault::WornOut)?;
+            (place.tail_end, place.head_in_tail) = (place.head.at, false);
+        }
+        Ok(())
+    }
+
+    /// Gives up a transaction that has been begun, if there is one.
+    pub(crate) fn abandon_transaction(&mut self) -> Res {
+        if self.place.writing {
+            self.close_head()?;
+        }
+        Ok(())
+    }
+
+    /// The transaction whose marks a later mount might read otherwise, and what it has been taken for.
+    pub(crate) fn in_doubt(&self) -> Option<Outcome> {
+        self.place.in_doubt.map(|at| Outcome {
+            at,
+            committed: at < self.place.head.at,
+        })
+    }
+
+    pub(crate) fn set_spare(&mut self, sector: Sector, is_erased: bool) {
+        (self.place.spare, self.place.spare_erased) = (sector, is_erased);
+    }
+
+    /// Makes the spare the head, unless a read-back fails. The head must be closed.
+    pub(crate) async fn open_spare(&mut self, usage: Usage) -> Res {
+        let (geometry, sector) = (self.geometry(), self.place.spare);
+        let sequence = Sequence(self.place.newest.0.checked_add(1).ok_or(Fault::WornOut)?);
+        let (spare, spare_erased) = self.sectors.take_free()?;
+        self.disown(sector).await;
+        self.claim(sector, self.place.spare_erased).await?;
+
+        self.place.newest = sequence;
+        let state = State {
+            spare,
+            spare_erased,
+            ..self.state(usage)
+        };
+        self.write_header(sector, &state).await;
+        // Bits that the erase left stuck would pass for marks.
+        let marks = geometry.header_marks(sector);
+        let stuck = self
+            .device()
+            .marks(marks, VOID_MARKS + geometry.seal_marks())
+            .await
+            .touched
+            | self.device().zeros(geometry.guard(sector), GUARD_LEN).await
+            | self.transaction_marks(geometry.transactions(sector)).await;
+        if stuck != 0 {
+            self.device().fail(marks, false);
+        }
+        self.seal(sector, 0).await;
+        if self.device().is_sound() {
+            self.set_spare(spare, spare_erased);
+            let place = &mut self.place;
+            (place.recorded, place.closed, place.seals, place.in_doubt) =
+                (state, false, 0b11, None);
+            place.head.go_to(geometry.transactions(sector), sequence);
+            if place.tail.is_empty() {
+                place.restart_tail();
+            }
+            self.sectors.rove().await;
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    async fn write_header(&mut self, sector: Sector, state: &State) {
+        let (geometry, place) = (self.geometry(), &self.place);
+        let header = match place.born {
+            Sequence::NONE => Header::first(place.newest, *state),
+            born => Header {
+                sequence: place.newest,
+                born,
+                state: *state,
+                tail_sectors: place.tail.len() as u8,
+                tail_offset: geometry.offset_of(place.tail_start),
+                previous_end: place.tail_end,
+            },
+        };
+        let bytes = header.encode(geometry, sector);
+        self.device().write(geometry.start(sector), &bytes).await;
+    }
+
+    async fn seal_mark(&mut self, sector: Sector, number: u32) {
+        let geometry = self.geometry();
+        if number < geometry.seal_marks() {
+            let at = geometry.header_marks(sector) + geometry.marks(VOID_MARKS + number);
+            self.device().mark(at).await;
+        }
+    }
+
+    /// Programs the pair of seal marks that starts at `first`.
+    async fn seal(&mut self, sector: Sector, first: u32) {
+        self.seal_mark(sector, first).await;
+        self.seal_mark(sector, first + 1).await;
+    }
+
+    /// The number of the mark after the last one that is set.
+    fn next_seal(&self) -> u32 {
+        u16::BITS - self.place.seals.leading_zeros()
+    }
+
+    /// Notes seal marks after the first pair, which cancel what the state says is erased.
+    fn note_distrust(&mut self, marks: u16) {
+        self.place.seals |= marks;
+        (
+            self.place.recorded.spare_erased,
+            self.place.recorded.erased.count,
+        ) = (false, 0);
+    }
+
+    /// Seals the head again if its only seal may be weak. A mark that reads as set cannot be programmed
+    /// again, so this takes a fresh pair. With none left, a newer head has to do.
+    pub(crate) async fn reseal(&mut self) -> Res {
+        if self.is_sealed() {
+            return Ok(());
+        }
+        let first = self.next_seal().next_multiple_of(2);
+        self.device().note(Event::Reseal, 1);
+        self.seal(self.head_sector(), first).await;
+        self.place.closed |= self.sectors.take_failure()? || first >= self.geometry().seal_marks();
+        self.note_distrust(0b11 << first);
+        Ok(())
+    }
+
+    /// Records, outside the sector, that an erase is about to start in one that the state lists as
+    /// erased. Cut short, that erase could leave it looking as blank as the finished one did.
+    pub(super) async fn distrust_erased(&mut self) -> Res {
+        let (head, number) = (self.head_sector(), self.next_seal().max(2));
+        self.seal_mark(head, number).await;
+        self.note_distrust(1 << number.min(self.geometry().seal_marks()));
+        // A head too worn for this mark must not stand in the way of leaving it.
+        if self
+            .device()
+            .failure()
+            .is_some_and(|failure| failure.sector == head)
+        {
+            self.sectors.take_failure()?;
+        }
+        Ok(())
+    }
+
+    /// Voids a header that is newer than the head but reads as unsealed. Its seal may be weak, and a cut
+    /// erase could spare both: a later mount would then go on in a half-erased sector.
+    #[inline(never)]
+    async fn disown(&mut self, sector: Sector) {
+        let geometry = self.geometry();
+        // A format may meet the header of another geometry, which has other things where the marks are.
+        if self.sequence(sector).await <= Some(self.place.head.sequence)
+            || self.admit_label(geometry.start(sector)).await.is_err()
+        {
+            return;
+        }
+        let (at, guard) = (
+            geometry.header_marks(sector),
+            VOID_MARKS + geometry.seal_marks(),
+        );
+        let blank = !self.device().marks(at, guard + 1).await.touched;
+        let mut due = blank & ((1 << VOID_MARKS) - 1);
+        // The marks that outrank a seal read as set, but may all be weak. Spoiling the guard makes sure.
+        if due <= 1 {
+            due |= blank & 1 << guard;
+        }
+        self.device().note(Event::Void, 1);
+        while due != 0 {
+            // The sector may be half erased, so reading back would say nothing about its wear.
+            self.device()
+                .mark_unchecked(at + geometry.marks(due.trailing_zeros()))
+                .await;
+            due &= due - 1;
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! What a pass writes to the journal and the bulk sectors: the items that it moves, and its checkpoint.
+//!
+//! Items are copied as they are, packed end to end. Their transactions count for nothing until the
+//! checkpoint's root refers to them.
+
+use super::Journal;
+use super::sectors::Content;
+use crate::error::{Fault, Res, ensure};
+use crate::format::geometry::{Addr, TRANSACTION_MARKS};
+use crate::format::header::{STATE_RECORD, State, Usage};
+use crate::format::record::{Kind, MAX_BODY, TAG_LEN, Tag};
+use crate::format::span::Span;
+use embedded_storage_async::nor_flash::NorFlash;
+
+/// How far a pass has got with its transaction.
+pub(crate) struct Moves {
+    /// For the states that the pass records.
+    usage: Usage,
+    /// The head is being emptied, so nothing more goes into it.
+    leaves_head: bool,
+    /// The record that is being filled. Its tag is programmed last, once its length is known.
+    record: Option<Addr>,
+    /// Where the open transaction goes on.
+    at: Addr,
+}
+
+impl Moves {
+    pub(crate) fn new(usage: Usage, leaves_head: bool) -> Self {
+        Self {
+            usage,
+            leaves_head,
+            record: None,
+            at: Addr(0),
+        }
+    }
+}
+
+impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
+    /// Programs what is staged, and says where it ends. Stops the pass if that did not take.
+    pub(crate) async fn flush_in_pass(&mut self) -> Res<Addr> {
+        let device = self.device();
+        device.flush().await;
+        ensure(device.is_sound(), Fault::WornOut).map(|()| device.position())
+    }
+
+    /// Copies an item to a bulk sector, which is a much worn one for `cold` data.
+    pub(crate) async fn move_to_bulk(&mut self, item: Span, cold: bool) -> Res<Addr> {
+        ensure(item.len() <= self.geometry().extent_len(), Fault::Corrupt)?;
+        let at = self.allocate(Content::Bulk, item.len(), cold).await?;
+        self.device().start(at);
+        self.device().push_copy(item).await;
+        let end = self.flush_in_pass().await?;
+        self.sectors.set_next(Content::Bulk, Some(end));
+        Ok(at)
+    }
+
+    /// Copies a small item into the pass's transaction.
+    pub(crate) async fn move_to_journal(&mut self, moves: &mut Moves, item: Span) -> Res<Addr> {
+        let geometry = self.geometry();
+        let tag = geometry.align(TAG_LEN);
+        if moves
+            .record
+            .is_some_and(|at| at.until(moves.at) + geometry.align(item.len()) > MAX_BODY)
+        {
+            // The transaction goes on only if there is room for it to end in.
+            let has_room = geometry.room(moves.at) >= tag + item.len();
+            self.end_moved(moves, !has_room).await?;
+        }
+        let len = item.len() + if moves.record.is_some() { 0 } else { tag };
+        self.resume_transaction(moves, len).await?;
+        if moves.record.is_none() {
+            moves.record = Some(moves.at);
+            self.device().start(moves.at + tag);
+        }
+        let at = self.device().position();
+        self.device().push_copy(item).await;
+        moves.at = self.flush_in_pass().await?;
+        Ok(at)
+    }
+
+    /// Gets ready to add `len` bytes to the pass's transaction, or to a new one in a new sector.
+    async fn resume_transaction(&mut self, moves: &mut Moves, len: u32) -> Res {
+        let geometry = self.geometry();
+        if geometry.room(moves.at) < len {
+            self.end_moved(moves, true).await?;
+        }
+        if !self.place.writing {
+            let needed = geometry.marks(TRANSACTION_MARKS) + geometry.align(TAG_LEN) + len;
+            if core::mem::take(&mut moves.leaves_head) || self.head_room() < needed {
+                self.close_head()?;
+                self.open_spare(moves.usage).await?;
+            }
+            self.program_begin().await;
+            moves.at = self.device().position();
+        }
+        self.device().start(moves.at);
+        Ok(())
+    }
+
+    /// Ends the record of moved items, if there is one, and the transaction too if that is its `last`.
+    async fn end_moved(&mut self, moves: &mut Moves, last: bool) -> Res {
+        let Some(at) = moves.record.take() else {
+            return Ok(());
+        };
+        let tag = Tag {
+            kind: Kind::Moved,
+            last,
+            len: (at.until(moves.at) - TAG_LEN) as u16,
+        };
+        self.device().write(at, &tag.encode()).await;
+        self.device().start(moves.at);
+        if last {
+            self.commit_unseen().await?;
+        }
+        Ok(())
+    }
+
+    /// Commits records that have nothing for the table.
+    async fn commit_unseen(&mut self) -> Res {
+        let end = self.program_commit().await;
+        ensure(self.device().is_sound(), Fault::WornOut)?;
+        self.place.head.go_to(end, self.place.head.sequence);
+        self.place.writing = false;
+        Ok(())
+    }
+
+    /// Commits the pass: `root` covers every record so far, and the tail starts afresh.
+    #[inline(never)]
+    pub(crate) async fn checkpoint(&mut self, moves: &mut Moves, root: Span) -> Res {
+        self.resume_transaction(moves, STATE_RECORD).await?;
+        self.end_moved(moves, false).await?;
+        let state = State {
+            root,
+            ..self.state(moves.usage)
+        };
+        self.push_state(&state, true, true).await;
+        self.commit_unseen().await?;
+        self.place.recorded = state;
+        self.place.restart_tail();
+        Ok(())
+    }
+}

@@ -1,0 +1,247 @@
+//! Appending to a ring log.
+//!
+//! A record that directly follows its log's last one in the journal extends that run, and needs no key.
+//! Any other starts a new run. Old runs are dropped in the same transaction, which copies nothing.
+
+use super::{Draft, Item, LogFace, RUN_COST, Run, Volume};
+use crate::api::log::{Log, LogInfo};
+use crate::bytes::front;
+use crate::error::{Error, Fault, Res, ensure};
+use crate::events::Event;
+use crate::format::entries::Towards;
+use crate::format::frame::Seed;
+use crate::format::geometry::{Addr, SLOT, TRANSACTION_MARKS};
+use crate::format::items::TIME_LEN;
+use crate::format::key::{Key, MAX_SEQ, PART_PREFIX};
+use crate::format::record::TAG_LEN;
+use crate::format::span::Span;
+use embedded_storage_async::nor_flash::NorFlash;
+
+/// A run is at most this share of its log, so that dropping one loses little.
+pub(super) const RUNS_PER_LOG: u32 = 8;
+/// Runs are this short or fill a sector. Lengths between would pack badly, and be charged for that.
+const SHORT_RUN: u32 = 253;
+/// The runs that one append drops to make room for the appends after it.
+const EARLY_DROPS: u32 = 8;
+/// The runs that one append drops at most. The longest record outweighs this many of the shortest.
+const MAX_DROPS: u32 = 32;
+
+/// One record to append.
+#[derive(Clone, Copy)]
+pub(crate) struct Append<'a> {
+    pub time: Option<u64>,
+    pub data: &'a [u8],
+}
+
+/// The circumstances of an append.
+#[derive(Clone, Copy)]
+struct Terms {
+    log: Log,
+    /// It is its transaction's only record, so it may extend a run.
+    is_alone: bool,
+    /// The volume is full, so the log gives up this many runs at least.
+    sheds: u32,
+}
+
+impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
+    /// Appends a record, and returns its sequence number.
+    ///
+    /// A ring drops its oldest records when it reaches its limit, and also when the volume is full.
+    pub async fn append(&mut self, log: Log, data: &[u8]) -> Result<u64, Error<F::Error>> {
+        self.append_record(log, Append { time: None, data }).await
+    }
+
+    /// As [`append`](Self::append), with a timestamp in any unit. For
+    /// [`seq_at_time`](Self::seq_at_time) to be exact, a log's timestamps must never go back.
+    pub async fn append_at(
+        &mut self,
+        log: Log,
+        time: u64,
+        data: &[u8],
+    ) -> Result<u64, Error<F::Error>> {
+        let time = Some(time);
+        self.append_record(log, Append { time, data }).await
+    }
+
+    async fn append_record(
+        &mut self,
+        log: Log,
+        record: Append<'_>,
+    ) -> Result<u64, Error<F::Error>> {
+        writing!(
+            self.store,
+            self.logs().append(log, &record).await,
+            then self.logs().coalesce(log).await
+        )
+    }
+}
+
+impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
+    #[inline(never)]
+    async fn append(&mut self, log: Log, record: &Append<'_>) -> Res<u64> {
+        let mut terms = Terms {
+            log,
+            is_alone: true,
+            sheds: 0,
+        };
+        loop {
+            let before = self.log(log).await?;
+            match self.commit_append(terms, record, &before).await {
+                // Only the ledger knows what a run frees, so it is asked again with one more.
+                Err(Fault::Full) if terms.sheds < MAX_DROPS && !before.options.refuses => {
+                    terms.sheds += 1
+                }
+                result => return result.map(|()| before.next),
+            }
+        }
+    }
+
+    async fn commit_append(&mut self, terms: Terms, record: &Append<'_>, before: &LogInfo) -> Res {
+        let (mut draft, mut info) = (Draft::new(), *before);
+        while self.store.draft(&mut draft).await? {
+            info = *before;
+            self.stage_append(&mut draft, terms, record, &mut info)
+                .await?;
+        }
+        self.remember(terms.log, &info);
+        Ok(())
+    }
+
+    /// Adds all of a transaction's records for one log to it.
+    pub(crate) async fn stage_appends<'r>(
+        &mut self,
+        draft: &mut Draft,
+        log: Log,
+        records: impl Iterator<Item = Append<'r>>,
+    ) -> Res {
+        let mut info = self.log(log).await?;
+        self.forget();
+        let terms = Terms {
+            log,
+            is_alone: false,
+            sheds: 0,
+        };
+        for record in records {
+            self.stage_append(draft, terms, &record, &mut info).await?;
+        }
+        Ok(())
+    }
+
+    /// The longest that a run may grow which starts at `at`, or else in the next transaction.
+    fn run_limit(&self, max_size: u32, at: Option<Addr>) -> u32 {
+        let geometry = self.store.geometry();
+        let fills_sector = geometry.shares_slots() || self.store.is_sector_start(at);
+        match max_size / RUNS_PER_LOG {
+            share if share >= SLOT && fills_sector => geometry.extent_len(),
+            share => share.min(SHORT_RUN),
+        }
+    }
+
+    /// The log's last run and by how much a record of `len` bytes would lengthen it, if it can join that.
+    fn extension(&self, log: Log, info: &LogInfo, len: u32) -> Option<(Span, u32)> {
+        let (geometry, max_size) = (self.store.geometry(), info.options.max_size);
+        let (_, run) = self.store.open_run().filter(|(key, _)| key.id() == log.0)?;
+        let growth =
+            geometry.align(run.len()) - run.len() + geometry.marks(TRANSACTION_MARKS) + len;
+        let fits = run.len() + growth <= self.run_limit(max_size, Some(run.at))
+            && growth <= max_size.saturating_sub(info.size());
+        fits.then_some((run, growth))
+    }
+
+    /// Adds a record to a transaction, and brings `info` up to date with it.
+    async fn stage_append(
+        &mut self,
+        draft: &mut Draft,
+        terms: Terms,
+        record: &Append<'_>,
+        info: &mut LogInfo,
+    ) -> Res {
+        let (log, data) = (terms.log, record.data);
+        ensure(
+            data.len() <= crate::MAX_RECORD_LEN,
+            Fault::too_large(crate::MAX_RECORD_LEN),
+        )?;
+        ensure(info.next < MAX_SEQ - 1, Fault::WornOut)?;
+        let time = record.time.unwrap_or(0).to_be_bytes();
+        let item = Item {
+            seed: Seed::log_record(log.0.0, info.next),
+            prefix: front(&time, if record.time.is_some() { TIME_LEN } else { 0 }),
+            data,
+        };
+        let (len, max_size) = (TAG_LEN + item.len(), info.options.max_size);
+        let most = max_size.saturating_sub(len - data.len() as u32 + RUN_COST) as usize;
+        ensure(len + RUN_COST <= max_size, Fault::too_large(most))?;
+
+        let extension = self
+            .extension(log, info, len)
+            .filter(|_| terms.is_alone && terms.sheds == 0);
+        let growth = extension.map_or(len + RUN_COST, |(_, growth)| growth);
+        if extension.is_none() {
+            self.stage_drops(draft, terms, info, growth).await?;
+        }
+        let mut key = Key::run(log.0, info.next);
+        key.push(&info.end.to_be_bytes());
+        (info.next, info.end) = (info.next + 1, info.end.wrapping_add(growth));
+        if draft.is_writing() {
+            self.cache.countdowns.count(log, growth);
+        }
+        self.store
+            .add_log_record(draft, &key, extension.map(|(run, _)| run), item)
+            .await;
+        Ok(())
+    }
+
+    /// Drops old runs until a new one of `cost` fits, and a few more so that it has room to grow.
+    async fn stage_drops(
+        &mut self,
+        draft: &mut Draft,
+        terms: Terms,
+        info: &mut LogInfo,
+        cost: u32,
+    ) -> Res {
+        let max_size = info.options.max_size;
+        let required = max_size - cost;
+        if info.options.refuses {
+            return ensure(info.size() <= required, Fault::LogFull);
+        }
+        let desired = max_size
+            - if terms.is_alone {
+                self.run_limit(max_size, None)
+            } else {
+                0
+            };
+        if info.size() <= required.min(desired) && terms.sheds == 0 {
+            return Ok(());
+        }
+        let (mut key, mut dropped) = (Key::run(terms.log.0, info.first_run), 0);
+        loop {
+            let Some(span) = self
+                .store
+                .seek(&mut key, PART_PREFIX, Towards::Next)
+                .await?
+            else {
+                // What is left was appended by this very transaction.
+                ensure(info.size() <= required, Fault::too_large(max_size as usize))?;
+                (info.first, info.first_run) = (info.next, info.next);
+                break;
+            };
+            let run = Run::new(&key, span);
+            (info.first, info.first_run, info.start) =
+                (info.first.max(run.seq), run.seq, run.offset);
+            let is_enough = info.size() <= required
+                && (info.size() <= desired || dropped >= EARLY_DROPS)
+                && dropped >= terms.sheds;
+            if is_enough || dropped == MAX_DROPS {
+                break;
+            }
+            self.store.add_drop(draft, &key, span).await;
+            info.start = info.start.wrapping_add(span.len() + RUN_COST);
+            key.advance();
+            dropped += 1;
+        }
+        if draft.is_writing() && dropped > 0 {
+            self.store.note(Event::LogDrop);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,202 @@
+//! Reading a ring log, by sequence number or by time.
+
+use super::{LogFace, Run, Volume};
+use crate::api::log::{Log, Record, Records};
+use crate::error::{Error, Fault, Res, intact};
+use crate::format::entries::Towards;
+use crate::format::frame::{CHECK_LEN, Seed};
+use crate::format::geometry::TRANSACTION_MARKS;
+use crate::format::items::TIME_LEN;
+use crate::format::record::{TAG_LEN, Tag};
+use crate::format::span::Span;
+use embedded_storage_async::nor_flash::NorFlash;
+
+/// A record's place in its run.
+#[derive(Clone, Copy)]
+struct Place {
+    seq: u64,
+    offset: u32,
+}
+
+impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
+    /// Reads the next record at a cursor into `buffer`; `None` at the end of the log.
+    ///
+    /// After [`BufferTooSmall`](Error::BufferTooSmall) the same record is still next. After
+    /// [`Corrupt`](Error::Corrupt) the cursor goes on past the damage.
+    pub async fn next_record(
+        &mut self,
+        records: &mut Records,
+        buffer: &mut [u8],
+    ) -> Result<Option<Record>, Error<F::Error>> {
+        reading!(
+            self.store,
+            self.logs().next_record(records, Some(buffer)).await
+        )
+    }
+
+    /// The sequence number of the first record stamped at or after `time`, or else the log's next one.
+    ///
+    /// This is a binary search. It steps over records that have no timestamp or are damaged.
+    pub async fn seq_at_time(&mut self, log: Log, time: u64) -> Result<u64, Error<F::Error>> {
+        reading!(self.store, self.logs().seq_at_time(log, time).await)
+    }
+}
+
+impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
+    /// The frame of the record at `place`, flagged if it is timed. Moves `place` to the record after.
+    async fn step_in_run(&mut self, run: Run, place: &mut Place) -> Res<Option<Span>> {
+        if place.offset >= run.span.len() {
+            return Ok(None);
+        }
+        let (geometry, mut bytes) = (self.store.geometry(), [0; TAG_LEN as usize]);
+        self.store
+            .read_unchecked(run.span.at + place.offset, &mut bytes)
+            .await?;
+        let start = place.offset + TAG_LEN;
+        let valid = |tag: &Tag| tag.kind.is_again() && start + u32::from(tag.len) <= run.span.len();
+        Ok(Tag::decode(bytes).filter(valid).map(|tag| {
+            let offset =
+                geometry.align(start + u32::from(tag.len)) + geometry.marks(TRANSACTION_MARKS);
+            *place = Place {
+                seq: place.seq + 1,
+                offset,
+            };
+            Span::new(run.span.at + start, tag.len.into()).flagged(tag.kind.is_flagged())
+        }))
+    }
+
+    /// The sequence number after a run's last record. If damage hides some, as many as would fit are
+    /// assumed, so that no number is given twice.
+    pub(super) async fn run_end(&mut self, run: Run) -> Res<u64> {
+        let mut place = Place {
+            seq: run.seq,
+            offset: 0,
+        };
+        while self.step_in_run(run, &mut place).await?.is_some() {}
+        let hidden = run
+            .span
+            .len()
+            .saturating_sub(place.offset)
+            .div_ceil(TAG_LEN + CHECK_LEN as u32);
+        Ok(place.seq + u64::from(hidden))
+    }
+
+    /// Finds the next record's number and frame, and moves past it or past the damage that hides it.
+    async fn next_frame(&mut self, records: &mut Records) -> Res<Option<(u64, Span)>> {
+        let (log, forwards) = (records.log, records.forwards);
+        let info = match self.log(log).await {
+            Ok(info) => info,
+            Err(Fault::Corrupt) if records.is_done() => return Ok(None),
+            Err(fault) => {
+                records.seq = if forwards { u64::MAX } else { 0 };
+                return Err(fault);
+            }
+        };
+        let seq = if forwards {
+            records.seq.max(info.first)
+        } else {
+            records.seq.min(info.next).wrapping_sub(1)
+        };
+        if !(info.first..info.next).contains(&seq) {
+            return Ok(None);
+        }
+
+        let mut place = Place {
+            seq: info.first,
+            offset: 0,
+        };
+        let hint = records.hint.take().filter(|_| seq == records.seq);
+        if let Some(run) = intact(self.run(log, seq + 1, Towards::Previous).await)?.flatten() {
+            place = match hint {
+                Some((offset, first)) if first == run.seq => Place { seq, offset },
+                _ => Place {
+                    seq: run.seq,
+                    offset: 0,
+                },
+            };
+            while let Some(frame) = self.step_in_run(run, &mut place).await? {
+                if place.seq > seq {
+                    records.seq = if forwards { place.seq } else { seq };
+                    records.hint = forwards.then_some((place.offset, run.seq));
+                    return Ok(Some((seq, frame)));
+                }
+            }
+        }
+        records.seq = match forwards {
+            true => intact(self.run(log, seq + 1, Towards::Next).await)?
+                .flatten()
+                .filter(|run| run.seq > seq)
+                .map_or(info.next, |run| run.seq),
+            false => place.seq.min(seq),
+        };
+        Err(Fault::Corrupt)
+    }
+
+    /// Checks the next record. Its data is also read, if there is a buffer.
+    pub(super) async fn next_record(
+        &mut self,
+        records: &mut Records,
+        buffer: Option<&mut [u8]>,
+    ) -> Res<Option<Record>> {
+        let mut after = records.clone();
+        let result = self.read_record(&mut after, buffer).await;
+        if matches!(result, Ok(_) | Err(Fault::Corrupt)) {
+            *records = after;
+        }
+        result
+    }
+
+    async fn read_record(
+        &mut self,
+        records: &mut Records,
+        buffer: Option<&mut [u8]>,
+    ) -> Res<Option<Record>> {
+        let Some((seq, frame)) = self.next_frame(records).await? else {
+            return Ok(None);
+        };
+        let mut time = [0; TIME_LEN];
+        let prefix = if frame.is_flagged() {
+            &mut time[..]
+        } else {
+            &mut []
+        };
+        let len = self
+            .store
+            .read_item(
+                frame,
+                Seed::log_record(records.log.0.0, seq),
+                prefix,
+                buffer,
+            )
+            .await?;
+        Ok(Some(Record {
+            seq,
+            time: frame.is_flagged().then_some(u64::from_be_bytes(time)),
+            len,
+        }))
+    }
+
+    async fn seq_at_time(&mut self, log: Log, time: u64) -> Res<u64> {
+        let info = self.log(log).await?;
+        // Timed records below `low` are too early. The first that is not lies below `high`, or is `best`.
+        let (mut low, mut high, mut best) = (info.first, info.next, info.next);
+        while low < high {
+            let middle = low + (high - low) / 2;
+            let mut records = Records::oldest_first(log).starting_at(middle);
+            let mut timed = None;
+            while timed.is_none() && records.seq < high {
+                match intact(self.next_record(&mut records, None).await)? {
+                    Some(Some(record)) => timed = record.time.map(|stamp| (record.seq, stamp)),
+                    Some(None) => break,
+                    None => {}
+                }
+            }
+            match timed {
+                Some((seq, stamp)) if stamp < time => low = seq + 1,
+                Some((seq, _)) => (high, best) = (middle, seq),
+                None => high = middle,
+            }
+        }
+        Ok(best)
+    }
+}

@@ -1,0 +1,144 @@
+//! Running passes: for a long tail, for space and for wear.
+
+use super::Store;
+use super::index::{Pass, Passed};
+use super::sectors::Content;
+use crate::error::{Fault, Res, ensure};
+use crate::events::Event;
+use crate::format::geometry::Sector;
+use crate::plan::{self, Load, Places, SURVEY_LEN, Step, Survey, Victims};
+use embedded_storage_async::nor_flash::NorFlash;
+
+/// How many surveys are compared when none has an easy gain.
+const SURVEYS_COMPARED: u16 = 4;
+
+impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+    /// Runs the pass that `step` asks for. Says whether there was one to run.
+    pub(super) async fn collect(&mut self, step: Step) -> Res<bool> {
+        let mut victims = Victims::NONE;
+        let has_work = self.choose_victims(step, &mut victims).await?;
+        if has_work {
+            self.pass(&victims).await?;
+        }
+        Ok(has_work)
+    }
+
+    fn places(&self) -> Places {
+        let bulk = self.sectors().next(Content::Bulk);
+        Places {
+            head: self.journal().head_sector(),
+            bulk: bulk.map(|at| self.geometry().sector_of(at)),
+        }
+    }
+
+    #[inline(never)] // The survey is off the stack before the pass starts.
+    async fn choose_victims(&mut self, step: Step, best: &mut Victims) -> Res<bool> {
+        let (sectors, room) = (self.geometry().sectors, self.geometry().journal_room());
+        let is_urgent = step == Step::Collect;
+        let cold = match step {
+            Step::Merge => return Ok(true),
+            Step::Level => self.sectors_mut().take_cold(),
+            _ => None,
+        };
+        let score = |victims: &Victims| {
+            let gain = victims.gain + u32::from(victims.node_sectors) * room / 2;
+            u32::from(is_urgent && victims.gain > 0) << 31 | gain
+        };
+        let mut first = cold.unwrap_or(self.survey_start);
+        // A few surveys are compared; if it is urgent, as many as it takes to find anything.
+        for compared in 1..=sectors.div_ceil(SURVEY_LEN) {
+            let mut loads = [Load::default(); SURVEY_LEN as usize];
+            let mut survey = Survey::new(first, &mut loads);
+            self.census(&mut survey).await?;
+            if cold.is_some() {
+                return Ok(plan::choose_cold(
+                    &self.facts(),
+                    self.places(),
+                    &survey,
+                    best,
+                ));
+            }
+            let victims = plan::choose(&self.facts(), self.places(), &survey);
+            if score(&victims) > score(best) {
+                (*best, self.survey_start) = (victims, first);
+            }
+            if best.gain >= room / 2
+                || compared >= SURVEYS_COMPARED && (best.gain > 0 || !is_urgent)
+            {
+                break;
+            }
+            first = Sector(if first.0 + SURVEY_LEN < sectors {
+                first.0 + SURVEY_LEN
+            } else {
+                0
+            });
+        }
+        if !is_urgent {
+            return Ok(self.facts().is_bargain(best));
+        }
+        if best.gain == 0 {
+            ensure(self.facts().is_index_bloated(), Fault::NoSector)?;
+            self.call.rebuilds = true;
+        }
+        Ok(true)
+    }
+
+    /// Runs one pass. If a read-back fails or sectors run short it changes nothing, and whoever wanted
+    /// it looks again at what is needed.
+    async fn pass(&mut self, victims: &Victims) -> Res {
+        let pass = self.start_pass(victims);
+        if self.move_open_extents(victims).await? {
+            match self.index.pass(&pass).await? {
+                Passed::Done => self.end_pass(&pass),
+                Passed::Failed => {}
+                // Running short may cost the head, so it must not happen twice in making the same room.
+                Passed::RanShort => self.call.rebuilds = true,
+            }
+        }
+        self.dirty = false;
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn start_pass<'a>(&mut self, victims: &'a Victims) -> Pass<'a> {
+        let facts = self.facts();
+        let rebuild = self.call.rebuilds || facts.must_rebuild(victims);
+        self.dirty = true;
+        self.next_generation();
+        self.ledger.doubt();
+        let sectors = self.sectors_mut();
+        victims.iter().for_each(|sector| sectors.abandon(sector));
+        if victims.is_whole {
+            sectors.set_next(Content::Bulk, None);
+        }
+        Pass {
+            victims,
+            rebuild,
+            floor: if rebuild { 0 } else { facts.reserve() },
+            max_small: facts.rates.max_small(),
+            usage: self.ledger.bound(),
+        }
+    }
+
+    fn end_pass(&mut self, pass: &Pass<'_>) {
+        let (victims, sectors) = (pass.victims, self.sectors_mut());
+        if victims.is_whole {
+            sectors.set_next(Content::Bulk, None);
+        }
+        // A sector that is emptied for its wear may be a retired one, so a census must say whether it is free.
+        if !victims.levelling {
+            victims
+                .iter()
+                .for_each(|sector| _ = sectors.set_used(sector, false));
+        }
+        let device = sectors.device_mut();
+        let kind = if victims.levelling {
+            Event::Level
+        } else {
+            Event::Collect
+        };
+        device.note(Event::Merge, 1);
+        device.note(Event::Rebuild, pass.rebuild.into());
+        device.note(kind, (!victims.is_empty()).into());
+    }
+}

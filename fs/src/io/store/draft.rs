@@ -1,0 +1,248 @@
+//! Transactions: measured, admitted, given room, and only then written.
+
+use super::journal::Batch;
+use super::sectors::Content;
+use super::{Pace, Store};
+use crate::error::{Fault, Res, ensure};
+use crate::format::geometry::Addr;
+use crate::format::header::Usage;
+use crate::format::key::Id;
+use crate::ledger::Charge;
+use crate::plan::{Need, Step, Urgency};
+use embedded_storage_async::nor_flash::NorFlash;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Round {
+    None,
+    /// Records are only counted.
+    Measure,
+    /// The item for the bulk sector is pushed.
+    Stream,
+    /// Records are programmed.
+    Write,
+}
+
+/// Who answers for the space that a transaction takes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Terms {
+    /// It is admitted by itself, if it stores more than it replaces.
+    Own,
+    /// Its call has been admitted as a whole, or its writer was promised the room.
+    Covered,
+    /// As `Own`, for work that can wait. It gives way rather than break the promise of `maintain`.
+    Optional,
+}
+
+/// A transaction being put together: see [`Store::draft`].
+pub(crate) struct Draft {
+    round: Round,
+    terms: Terms,
+    /// Whether it stores more than it replaces. Only then can it be refused.
+    pub(super) grows: bool,
+    /// Whether it starts with a state record.
+    has_state: bool,
+    /// How many ids it gives to what it creates, and the first of them.
+    ids: u16,
+    first_id: Id,
+    /// The most that it adds to the table.
+    pub(super) table: u16,
+    /// The length of its item in a bulk sector, if it has one, and where that lies.
+    pub(super) streamed: u16,
+    pub(super) streamed_at: Addr,
+    pub(super) batch: Batch,
+    /// The most that it adds to the ledger, and what it is sure to take out of it.
+    pub(super) charge: Charge,
+    pub(super) freed: Charge,
+}
+
+impl Draft {
+    /// A transaction that is refused if it stores more than it replaces, and that does not fit.
+    pub(crate) const fn new() -> Self {
+        Self::on(Terms::Own)
+    }
+
+    /// A transaction that is never refused, as its space has been admitted already.
+    pub(crate) const fn covered() -> Self {
+        Self::on(Terms::Covered)
+    }
+
+    /// As `new`, but also refused if it would make a write wait that was promised not to.
+    pub(crate) const fn optional() -> Self {
+        Self::on(Terms::Optional)
+    }
+
+    const fn on(terms: Terms) -> Self {
+        Self {
+            round: Round::None,
+            terms,
+            grows: false,
+            has_state: false,
+            ids: 0,
+            first_id: Id::NONE,
+            table: 0,
+            streamed: 0,
+            streamed_at: Addr(0),
+            batch: Batch::NEW,
+            charge: Charge::ZERO,
+            freed: Charge::ZERO,
+        }
+    }
+
+    /// Whether this round is the one that writes the records, so that nothing can refuse them any more.
+    pub(crate) fn is_writing(&self) -> bool {
+        self.batch.is_writing()
+    }
+
+    /// Whether this round only counts the records, so that it can be given up at no cost.
+    pub(crate) fn is_measuring(&self) -> bool {
+        self.round == Round::Measure
+    }
+
+    /// Whether this round is for pushing the item of [`Store::add_streamed`], and for nothing else.
+    pub(crate) fn is_streaming(&self) -> bool {
+        self.round == Round::Stream
+    }
+
+    /// A new id for something that the transaction creates. It is the same in every round, and is taken
+    /// only if the transaction is written.
+    pub(crate) fn new_id(&mut self) -> Res<Id> {
+        let id = self
+            .first_id
+            .0
+            .checked_add(self.ids.into())
+            .filter(|&id| id < u32::MAX);
+        self.ids = self
+            .ids
+            .checked_add(1)
+            .ok_or(Fault::too_large(u16::MAX.into()))?;
+        id.map(Id).ok_or(Fault::WornOut)
+    }
+}
+
+impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+    /// Drives a transaction. The caller adds its records each time this returns `true`:
+    ///
+    /// ```text
+    /// let mut draft = Draft::new();
+    /// while store.draft(&mut draft)? { store.add_delete(&mut draft, &key); }
+    /// ```
+    ///
+    /// The first round only measures, so whatever is refused has changed nothing. The last one writes.
+    /// Lookups show the state before the transaction in all of them.
+    pub(crate) async fn draft(&mut self, draft: &mut Draft) -> Res<bool> {
+        draft.round = match draft.round {
+            Round::None => {
+                (draft.has_state, draft.first_id) = (self.has_news(0), self.journal().next_id());
+                Round::Measure
+            }
+            Round::Measure if draft.batch.is_empty() => return Ok(false),
+            // The ids that it has turned out to need must be recorded as taken.
+            Round::Measure if !draft.has_state && draft.ids > 0 && self.has_news(draft.ids) => {
+                draft.has_state = true;
+                Round::Measure
+            }
+            Round::Measure => {
+                self.admit_draft(draft)?;
+                self.dirty = true;
+                self.journal_mut().take_ids(draft.ids.into());
+                if draft.streamed > 0 {
+                    draft.streamed_at = self.start_stream(draft.streamed.into()).await?;
+                    draft.round = Round::Stream;
+                    return Ok(true);
+                }
+                Round::Write
+            }
+            Round::Stream => self.end_stream().await.map(|()| Round::Write)?,
+            Round::Write => return self.complete(draft).await.map(|()| false),
+        };
+        (draft.ids, draft.table, draft.charge, draft.freed) = (0, 0, Charge::ZERO, Charge::ZERO);
+        match draft.round {
+            Round::Write => self.journal_mut().begin(&mut draft.batch).await,
+            _ => draft.batch.restart(self.geometry()),
+        }
+        if draft.has_state {
+            let usage = self.ledger.bound();
+            self.journal_mut().add_state(&mut draft.batch, usage).await;
+        }
+        Ok(true)
+    }
+
+    /// Whether the next transaction must start with a state, if it takes so many ids.
+    ///
+    /// A mount takes the reserve to be free for the index that the state has. So a state is recorded
+    /// whenever the reserve changes.
+    pub(super) fn has_news(&self, ids: u16) -> bool {
+        let (rates, recorded) = (self.rates(), self.journal().recorded().usage.index);
+        self.journal().has_news(ids.into())
+            || rates.rebuild_sectors(self.ledger.index_bytes()) != rates.rebuild_sectors(recorded)
+    }
+
+    /// Refuses a measured transaction, or asks for the room that it needs.
+    fn admit_draft(&mut self, draft: &Draft) -> Res {
+        let (len, max) = (
+            draft.batch.len(self.geometry()),
+            self.rates().max_transaction(),
+        );
+        ensure(len <= max, Fault::too_large(max as usize))?;
+        if draft.grows && draft.terms != Terms::Covered {
+            let (more, is_streamed) = (&draft.charge, draft.streamed > 0);
+            self.admit_by(
+                self.ledger
+                    .judge_transaction(more, &draft.freed, len, is_streamed),
+            )?;
+        }
+        let required = self.require(Need {
+            journal: len,
+            table: draft.table,
+            bulk: draft.streamed,
+            index: draft.charge.index_bytes().min(0xffff) as u16,
+            verdict: false,
+        });
+        if draft.terms == Terms::Optional && self.pace == Pace::Maintained {
+            let is_ready = matches!(
+                self.step_towards_need(Urgency::Now),
+                None | Some(Step::Count)
+            );
+            ensure(is_ready && self.sectors().erased().count > 0, Fault::Full)?;
+        }
+        required.and(self.device().check())
+    }
+
+    /// Sets `len` bytes of a bulk sector aside, and starts writing there.
+    pub(super) async fn start_stream(&mut self, len: u32) -> Res<Addr> {
+        let at = self.journal_mut().allocate_bulk(len).await?;
+        self.device_mut().start(at);
+        Ok(at)
+    }
+
+    /// Programs the rest of what has been pushed to a bulk sector. It needs no marks, as nothing refers to
+    /// it until a record does. If a read-back fails, it is to be written again elsewhere.
+    pub(super) async fn end_stream(&mut self) -> Res {
+        self.device_mut().flush().await;
+        if self.sectors_mut().take_failure()? {
+            // The failure may have been in another sector, and have kept this one from being erased.
+            self.sectors_mut().set_next(Content::Bulk, None);
+            self.ledger.doubt();
+            (self.dirty, self.call.need) = (false, Need::NOTHING);
+            return Err(Fault::Retry);
+        }
+        Ok(())
+    }
+
+    async fn complete(&mut self, draft: &Draft) -> Res {
+        let end = self.journal_mut().commit(&draft.batch).await?;
+        let usage = if draft.has_state {
+            self.ledger.bound()
+        } else {
+            Usage::default()
+        };
+        self.index.apply(end, usage).await?;
+        self.ledger.add(&draft.charge);
+        self.note_stored();
+        Ok(())
+    }
+
+    pub(super) fn note_stored(&mut self) {
+        (self.dirty, self.call.has_stored, self.call.retries) = (false, true, 0);
+    }
+}

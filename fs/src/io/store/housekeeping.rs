@@ -1,0 +1,176 @@
+//! The work that no operation needs yet: a little of it after each write, and the rest in `maintain`.
+
+use super::{Draft, Store};
+use crate::error::{Fault, Res};
+use crate::format::geometry::TRANSACTION_MARKS;
+use crate::format::header::STATE_RECORD;
+use crate::plan::{self, Need, Step, Urgency};
+use embedded_storage_async::nor_flash::NorFlash;
+
+/// The most steps of the backlog that are done after one write.
+const BACKLOG_AFTER_WRITE: u32 = 12;
+const MAX_CREDIT: u8 = 8;
+
+/// What has gone before the current call.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Pace {
+    /// No write since the mount.
+    Booted,
+    Writing,
+    /// `maintain` has found nothing to do, and so has promised that the next write waits for no erase.
+    Maintained,
+}
+
+impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+    /// Follows a write with a bounded amount of housekeeping. What fails here is left for later.
+    pub(crate) async fn after_write(&mut self) {
+        if !self.call.has_stored || self.dirty {
+            return;
+        }
+        let is_clear = self.clear_backlog(BACKLOG_AFTER_WRITE).await.is_ok();
+        let has_time = match core::mem::replace(&mut self.pace, Pace::Writing) {
+            // A device that writes once in each boot has no other call to do it in.
+            Pace::Booted => true,
+            Pace::Writing => !self.call.has_made_room,
+            Pace::Maintained => false,
+        };
+        self.earn_credit();
+        if is_clear && has_time {
+            let _ = self.work_ahead(Urgency::AfterWrite).await;
+        }
+    }
+
+    /// Does one step of the work that writes would otherwise wait for. Says whether there was any.
+    pub(crate) async fn maintain(&mut self) -> Res<bool> {
+        self.enter_to_write().await?;
+        self.earn_credit();
+        let worked = self.idle_step().await;
+        // Sectors taken when idle earn no early collections, so idle work comes to an end.
+        self.sectors_mut().count_taken();
+        match worked {
+            Ok(false) => self.pace = Pace::Maintained,
+            Err(fault) if self.explain(fault) == Fault::Full => return Ok(false),
+            _ if self.pace == Pace::Maintained => self.pace = Pace::Writing,
+            _ => {}
+        }
+        worked
+    }
+
+    async fn idle_step(&mut self) -> Res<bool> {
+        if self.clear_backlog(1).await? {
+            return Ok(true);
+        }
+        let geometry = self.geometry();
+        let mut journal = geometry.marks(TRANSACTION_MARKS) + geometry.align(STATE_RECORD);
+        if self.journal().is_distrusted() && self.sectors().erased().count == 0 {
+            // No erase that is recorded in this head would be believed by the next mount.
+            journal = (self.journal().head_room() + 1).min(self.rates().max_transaction());
+        }
+        self.call.need = Need {
+            journal,
+            ..Need::NOTHING
+        };
+        self.meet_need(Urgency::Idle).await?;
+        if self.call.has_made_room {
+            return Ok(true);
+        }
+        // A device that maintains, writes once and loses power would never act on what that write finds.
+        if self.pace == Pace::Booted {
+            if self.sectors().free() == 0 {
+                self.count().await?;
+            }
+            self.sectors_mut().rove().await;
+        }
+        self.work_ahead(Urgency::Idle).await
+    }
+
+    fn earn_credit(&mut self) {
+        let earned = self.sectors_mut().count_taken().saturating_mul(2);
+        self.credit = self.credit.saturating_add(earned).min(MAX_CREDIT);
+    }
+
+    /// Retires worn sectors and purges orphans, in at most so many commits. Says whether there were any.
+    pub(super) async fn clear_backlog(&mut self, commits: u32) -> Res<bool> {
+        for done in 0..commits {
+            let worked = match plan::backlog(!self.sectors().worn().is_empty(), self.has_orphans) {
+                Some(Step::Retire) => {
+                    retrying!(self, self.retire().await)?;
+                    self.run(Step::Level).await.map(|_| true)?
+                }
+                Some(_) => retrying!(self, self.purge().await)?,
+                None => false,
+            };
+            if !worked {
+                return Ok(done > 0);
+            }
+        }
+        Ok(true)
+    }
+
+    #[inline(never)] // The facts are off the stack while the step runs.
+    fn step_ahead(&self, urgency: Urgency) -> Option<Step> {
+        plan::step_ahead(&self.facts(), urgency)
+    }
+
+    /// Does the first step ahead that finds anything to do, and says whether one did.
+    async fn work_ahead(&mut self, urgency: Urgency) -> Res<bool> {
+        loop {
+            let Some(step) = self.step_ahead(urgency) else {
+                return Ok(false);
+            };
+            let worked = match step {
+                Step::Erase(wanted) => self.erase_ahead(wanted, urgency).await?,
+                _ => self.run(step).await?,
+            };
+            if step == Step::CollectEarly {
+                self.credit = if worked { self.credit - 1 } else { 0 };
+            }
+            if worked {
+                break;
+            } else if matches!(step, Step::Erase(_)) {
+                return Ok(false);
+            }
+        }
+        if self.journal().is_closed() {
+            // A pass that ran short has left a transaction open, which the next mount would have to settle.
+            self.roll().await?;
+            self.credit = 0;
+        }
+        // The next mount must know what has been erased, or it would erase the same again.
+        retrying!(self, self.record_state().await)?;
+        // The sectors that this has taken earn no further collections.
+        self.sectors_mut().count_taken();
+        Ok(true)
+    }
+
+    /// Erases the next free sector or block unless `wanted` are erased, or else the spare.
+    async fn erase_ahead(&mut self, wanted: u8, urgency: Urgency) -> Res<bool> {
+        self.dirty = true;
+        let mut worked = false;
+        if self.sectors().erased().count < wanted {
+            let mut block = 1;
+            if urgency == Urgency::Idle {
+                block = self.device().config().block_sectors(self.geometry(), true);
+                // The rest of the block may have fallen free since the last census.
+                let next = self.sectors().free_sectors().next();
+                let has_block = next.is_some_and(|next| self.sectors().is_free_block(next, block));
+                if !has_block && !self.ledger.is_exact() {
+                    self.count().await?;
+                }
+            }
+            worked = self.journal_mut().erase_ahead(block).await?;
+            self.sectors_mut().take_failure()?;
+        }
+        worked = worked || self.journal_mut().erase_spare().await?;
+        self.dirty = false;
+        Ok(worked)
+    }
+
+    /// A transaction with no other record stores the state, if that has anything new.
+    #[inline(never)]
+    async fn record_state(&mut self) -> Res {
+        let mut draft = Draft::new();
+        while self.draft(&mut draft).await? {}
+        Ok(())
+    }
+}

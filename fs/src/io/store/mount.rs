@@ -1,0 +1,200 @@
+//! Mounting, recovering and formatting.
+//!
+//! Loading only reads. Recovery then writes down whatever was decided from marks that a cut may have
+//! left weak, so that every later mount decides the same.
+
+use super::journal::{Outcome, TailScan};
+use super::{Lease, Pace, Store};
+use crate::MAX_WRITERS;
+use crate::error::{Fault, Res, ensure};
+use crate::events::Event;
+use crate::format::geometry::Sector;
+use crate::format::header::Erased;
+use crate::ledger::{Ledger, Rates};
+use embedded_storage_async::nor_flash::NorFlash;
+
+/// How many free sectors are considered in place of a failed spare, while a transaction is in doubt.
+const CANDIDATES: usize = 32;
+
+impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+    /// Checks the configuration, and forgets any earlier mount.
+    fn configure(&mut self) -> Res {
+        self.start_call();
+        self.mounted = false;
+        self.device_mut().configure()?;
+        self.journal_mut().start_afresh();
+        self.ledger = Ledger::new(Rates::new(self.geometry()));
+        self.leases = [Lease::NONE; MAX_WRITERS];
+        self.pace = Pace::Booted;
+        self.forget()
+    }
+
+    /// Drops the view of the flash. The leases of open files outlive it.
+    fn forget(&mut self) -> Res {
+        (self.dirty, self.credit, self.survey_start) = (true, 1, Sector(0));
+        self.next_generation();
+        self.ledger.doubt();
+        self.device_mut().take_failure();
+        self.index.reset()
+    }
+
+    pub(crate) async fn mount(&mut self) -> Res {
+        self.configure()?;
+        self.load_and_recover().await?;
+        self.mounted = true;
+        Ok(())
+    }
+
+    /// Loads the volume, and makes that view the one that every later mount will load.
+    pub(super) async fn load_and_recover(&mut self) -> Res {
+        self.load(None).await?;
+        let recovered = self.recover().await;
+        self.device().check()?;
+        match recovered {
+            // Flash that takes no more writes must stay readable, and worn sectors can look protected.
+            Ok(()) | Err(Fault::WornOut | Fault::WriteProtected | Fault::NoSector) => {
+                self.dirty = false
+            }
+            Err(fault) => return Err(fault),
+        }
+        Ok(())
+    }
+
+    /// Loads the volume. The outcome of one transaction may be `given` instead of read from its marks.
+    async fn load(&mut self, given: Option<Outcome>) -> Res {
+        self.forget()?;
+        let loaded = self.journal_mut().load(given).await;
+        // A flash that has failed reads as blank, which must never pass for one that is not formatted.
+        self.device().check()?;
+        self.replay(loaded?.0).await
+    }
+
+    /// Fills the table from the tail, and the ledger from the last state and what follows at `state_end`.
+    #[inline(never)]
+    async fn replay(&mut self, state_end: u32) -> Res {
+        self.ledger.inherit(self.journal().recorded().usage);
+        self.has_orphans = true;
+        let (mut scan, mut last_run) = (TailScan::START, None);
+        while let Some(span) = self.index.replay(&mut scan).await? {
+            let cursor = &scan.cursor;
+            if (state_end + 1..=self.journal().head().at.0).contains(&cursor.at.0) {
+                // Whether it replaced an item is not known, unless it has made a run longer.
+                let old =
+                    core::mem::replace(&mut last_run, cursor.run).filter(|run| run.at == span.at);
+                let old = old.map_or(0, |run| run.len());
+                if span.live().is_some() {
+                    self.ledger
+                        .add(&self.rates().item(&cursor.key, span.len(), old));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    async fn recover(&mut self) -> Res {
+        if self.device().config().read_only {
+            return Ok(());
+        }
+        self.journal_mut().reseal().await?;
+        if self.journal().is_closed() {
+            self.note(Event::Recover);
+            self.roll().await?;
+        }
+        Ok(())
+    }
+
+    /// Closes the head and opens the next, going round sectors that fail.
+    pub(super) async fn roll(&mut self) -> Res {
+        self.dirty = true;
+        self.journal_mut().close_head()?;
+        loop {
+            // The new head names a spare of its own.
+            if self.sectors().free() == 0 {
+                self.count().await?;
+            }
+            // The old head may fall free.
+            self.ledger.doubt();
+            let usage = self.ledger.bound();
+            self.journal_mut().open_spare(usage).await?;
+            if !self.sectors_mut().take_failure()? {
+                self.dirty = false;
+                return Ok(());
+            }
+            self.replace_spare().await?;
+        }
+    }
+
+    /// Finds a sector in place of a spare that has failed. If a transaction is in doubt, the sector must
+    /// be free whichever way that goes, as a cut may yet leave it to the next mount to decide.
+    #[inline(never)]
+    async fn replace_spare(&mut self) -> Res {
+        let mut candidates = heapless::Vec::<Sector, CANDIDATES>::new();
+        let mut is_restricted = false;
+        if let Some(outcome) = self.journal().in_doubt() {
+            let (failed, is_formatting) = (self.journal().spare(), self.journal().is_formatting());
+            let from_here = Erased {
+                count: 0,
+                ..self.sectors().erased()
+            };
+            let other = Outcome {
+                committed: !outcome.committed,
+                ..outcome
+            };
+            // Records that do not load were torn, and then the commit mark was never touched.
+            is_restricted = self.load(Some(other)).await.is_ok();
+            if is_restricted {
+                self.count().await?;
+                self.sectors_mut().set_erased(from_here);
+                candidates.extend(self.sectors().free_sectors().take(CANDIDATES));
+            }
+            self.load(Some(outcome)).await?;
+            self.sectors_mut().set_erased(from_here);
+            let journal = self.journal_mut();
+            journal.set_spare(failed, false);
+            if is_formatting {
+                journal.start_format();
+            }
+            journal.close_head()?;
+        }
+        self.count().await?;
+        // The old head stays the head on flash until another is sealed.
+        let head = self.journal().head_sector();
+        self.sectors_mut().set_used(head, true);
+        loop {
+            let (sector, is_erased) = self.sectors_mut().take_free().map_err(|_| Fault::WornOut)?;
+            if !is_restricted || candidates.contains(&sector) {
+                self.journal_mut().set_spare(sector, is_erased);
+                // Those passed over will do as the next spare.
+                return self.count().await;
+            }
+        }
+    }
+
+    /// Makes the range an empty volume. It is yet to be mounted.
+    pub(crate) async fn format(&mut self) -> Res {
+        ensure(!self.device().config().read_only, Fault::ReadOnly)?;
+        self.configure()?;
+        let superseded = self.supersede().await;
+        self.device().check()?;
+        if let Err(fault) = superseded {
+            ensure(fault != Fault::WriteProtected, fault)?;
+            self.forget()?;
+            self.sectors_mut().forgive_strikes();
+            self.journal_mut()
+                .abandon_remains(fault == Fault::NotFormatted)
+                .await?;
+            self.roll().await?;
+            self.journal_mut().erase_foreign_labels().await?;
+        }
+        self.device().check()
+    }
+
+    /// Formats over a volume that loads. It stays loaded, so no sector that it needs is erased.
+    async fn supersede(&mut self) -> Res {
+        self.load(None).await?;
+        ensure(self.journal().can_be_superseded(), Fault::WornOut)?;
+        self.journal_mut().reseal().await?;
+        self.journal_mut().start_format();
+        self.roll().await
+    }
+}

@@ -1,0 +1,142 @@
+//! Asking the ledger whether something may be stored, and the planner how to make room for it.
+
+use super::Store;
+use super::sectors::Content;
+use crate::error::{Fault, Res, ensure};
+use crate::ledger::{Charge, Verdict};
+use crate::plan::{self, Facts, Need, Step, Urgency};
+use embedded_storage_async::nor_flash::NorFlash;
+
+/// How often an operation may ask for room without storing anything. Only damaged flash gets that far.
+const MAX_RETRIES: u8 = 40;
+
+impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+    /// Whether `more` fits. Before the answer is no, all orphans are purged and a census is taken, so no
+    /// `space`, `maintain` or mount can make it yes.
+    pub(crate) fn has_room(&mut self, more: &Charge) -> Res<bool> {
+        self.heed(self.ledger.judge(more))
+    }
+
+    /// Refuses a call unless `more` fits. Its commits then need no admission of their own.
+    pub(crate) fn admit(&mut self, more: &Charge) -> Res {
+        self.admit_by(self.ledger.judge(more))
+    }
+
+    pub(super) fn admit_by(&mut self, verdict: Verdict) -> Res {
+        if self.heed(verdict)? {
+            return Ok(());
+        }
+        let is_worn = self.ledger.retired() > 0 && self.ledger.is_overdrawn();
+        Err(if is_worn { Fault::WornOut } else { Fault::Full })
+    }
+
+    fn heed(&mut self, verdict: Verdict) -> Res<bool> {
+        if verdict != Verdict::Fits {
+            self.require(Need {
+                verdict: true,
+                ..Need::NOTHING
+            })?;
+        }
+        Ok(verdict == Verdict::Fits)
+    }
+
+    /// Says whether work that the call can do without was done. It fails only if the call cannot go on.
+    pub(crate) fn was_done(&self, result: Res) -> Res<bool> {
+        match result {
+            Err(fault) if self.dirty || fault == Fault::Retry || fault == Fault::Flash => {
+                Err(fault)
+            }
+            result => Ok(result.is_ok()),
+        }
+    }
+
+    /// The longest file that an empty volume takes.
+    pub(crate) fn max_file(&self) -> u32 {
+        self.ledger.max_file()
+    }
+
+    pub(super) fn facts(&self) -> Facts {
+        let (index, journal, sectors) = (&self.index, self.journal(), self.sectors());
+        Facts {
+            rates: self.rates(),
+            is_counted: self.ledger.is_exact(),
+            index: self.ledger.index_bytes(),
+            recorded_index: journal.recorded().usage.index,
+            free: sectors.free(),
+            node_sectors: sectors.node_sectors().into(),
+            head_room: journal.head_room(),
+            node_room: sectors.room(Content::Nodes),
+            bulk_room: sectors.room(Content::Bulk),
+            erased: sectors.erased().count,
+            is_spare_erased: journal.is_spare_erased(),
+            is_closed: journal.is_closed(),
+            is_head_fresh: journal.is_sector_start(journal.head().at),
+            is_head_in_tail: journal.is_head_in_tail(),
+            tail_sectors: journal.tail().len() as u8,
+            tail_reads: journal.tail_reads(),
+            tail_leaves: index.changed_leaves(),
+            table_len: index.table().len() as u32,
+            table_room: index.table_room() as u32,
+            is_table_overflowed: index.is_table_overflowed(),
+            has_orphans: self.has_orphans,
+            has_cold: sectors.has_cold(),
+            has_credit: self.credit > 0,
+        }
+    }
+
+    #[inline(never)] // The facts are off the stack while the step runs.
+    pub(super) fn step_towards_need(&self, urgency: Urgency) -> Option<Step> {
+        plan::step_towards(&self.facts(), self.call.need, urgency)
+    }
+
+    /// Fails with `Retry` unless the need is met already.
+    pub(super) fn require(&mut self, need: Need) -> Res {
+        self.call.need = need;
+        ensure(self.step_towards_need(Urgency::Now).is_none(), Fault::Retry)
+    }
+
+    /// Meets the need of the operation that failed with `Retry`.
+    pub(crate) fn make_room(&mut self) -> impl Future<Output = Res> {
+        self.meet_need(Urgency::Now)
+    }
+
+    pub(super) async fn meet_need(&mut self, urgency: Urgency) -> Res {
+        self.call.retries += 1;
+        ensure(self.call.retries < MAX_RETRIES, Fault::Corrupt)?;
+        // Each pass frees something, so this is ample. It only ends the loop on damaged flash.
+        let mut steps = 4 * u32::from(self.geometry().sectors) + 64;
+        while let Some(step) = self.step_towards_need(urgency) {
+            self.device().check()?;
+            if step == Step::Purge {
+                // A purge that lacks room leaves its own need, and the operation asks again after that.
+                let need = self.call.need;
+                match self.purge().await {
+                    Ok(_) => self.call.need = need,
+                    Err(fault) => ensure(fault == Fault::Retry, fault)?,
+                }
+            } else {
+                steps = steps.checked_sub(1).ok_or(Fault::NoSector)?;
+                self.call.has_made_room |= step != Step::Count;
+                self.run(step).await?;
+            }
+        }
+        self.call.rebuilds = false;
+        self.device().check()
+    }
+
+    /// Runs a step that needs no room of its own. Says whether it found anything to do.
+    pub(super) async fn run(&mut self, step: Step) -> Res<bool> {
+        match step {
+            Step::Count => self.count().await.map(|()| false),
+            Step::Roll => {
+                if !self.journal().is_closed() {
+                    self.dirty = true;
+                    self.journal_mut().erase_block_ahead().await?;
+                    self.sectors_mut().take_failure()?;
+                }
+                self.roll().await.map(|()| true)
+            }
+            _ => self.collect(step).await,
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! Committing a caller's transaction: any mix of the faces' records behind one set of marks.
+
+use super::logs::Append;
+use super::store::Draft;
+use super::volume::Volume;
+use crate::api::log::Log;
+use crate::api::transaction::{Step, Transaction};
+use crate::error::{Error, Res};
+use embedded_storage_async::nor_flash::NorFlash;
+
+impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
+    /// Carries out all of a transaction's operations, or none.
+    ///
+    /// If one would fail, its error is returned and nothing changes. A ring log drops records for its
+    /// own limit here, but not to make room on a full volume.
+    ///
+    /// The transaction is the scratch space for this. It keeps its operations, and can be committed again.
+    pub async fn commit<const N: usize, const FILES: bool>(
+        &mut self,
+        transaction: &mut Transaction<'_, N, FILES>,
+    ) -> Result<(), Error<F::Error>> {
+        let steps = transaction.steps().ok_or(Error::TooLarge { max: N })?;
+        writing!(
+            self.store,
+            self.commit_steps::<FILES>(steps).await,
+            then self.coalesce_logs(steps).await
+        )
+    }
+
+    #[inline(never)]
+    async fn commit_steps<const FILES: bool>(&mut self, steps: &mut [Step<'_>]) -> Res {
+        let mut draft = Draft::new();
+        while self.store.draft(&mut draft).await? {
+            for number in 0..steps.len() {
+                let Some((done, rest)) = steps.split_at_mut_checked(number) else {
+                    break;
+                };
+                self.stage_step::<FILES>(&mut draft, done, rest).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds the first of the `rest` of the steps to the transaction.
+    async fn stage_step<const FILES: bool>(
+        &mut self,
+        draft: &mut Draft,
+        done: &[Step<'_>],
+        rest: &mut [Step<'_>],
+    ) -> Res {
+        match rest.first_mut() {
+            Some(Step::Put {
+                key,
+                version,
+                value,
+            }) => self.keys().stage_put(draft, key, *version, value).await,
+            Some(Step::Delete { key }) => {
+                let is_put = |step: &Step<'_>| matches!(step, Step::Put { key: earlier, .. } if earlier == key);
+                self.keys()
+                    .stage_delete(draft, key, done.iter().any(is_put))
+                    .await
+            }
+            // The first append to a log brings the later ones with it, as it has the log's state.
+            Some(&mut Step::Append { log, .. }) if appended(done, log).next().is_none() => {
+                self.logs()
+                    .stage_appends(draft, log, appended(rest, log))
+                    .await
+            }
+            Some(Step::Name(step)) if FILES => self.files().stage_name(draft, done, step).await,
+            _ => Ok(()),
+        }
+    }
+
+    async fn coalesce_logs(&mut self, steps: &[Step<'_>]) -> Res {
+        for step in steps {
+            if let Step::Append { log, .. } = *step {
+                self.logs().coalesce(log).await?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The records that `steps` append to one log.
+fn appended<'a>(steps: &'a [Step<'_>], to: Log) -> impl Iterator<Item = Append<'a>> {
+    steps.iter().filter_map(move |step| match *step {
+        Step::Append { log, time, data } if log == to => Some(Append { time, data }),
+        _ => None,
+    })
+}

@@ -1,0 +1,153 @@
+//! How much is alive in each of some consecutive sectors, and sets of such sectors.
+//!
+//! A survey has a fixed length, which keeps the RAM the same whatever the size of the volume. A census
+//! fills in one.
+
+use crate::format::geometry::{SLOT, Sector};
+
+/// The most sectors in a survey.
+pub(crate) const SURVEY_LEN: u16 = 64;
+
+const LIVE: u32 = (1 << 18) - 1;
+const LONGEST_SHIFT: u32 = 24;
+
+/// What one sector holds, packed to keep a survey small.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Load(u32);
+
+impl Load {
+    /// It holds leaves of the index.
+    pub(crate) const LEAVES: u32 = 1 << 18;
+    /// It holds a large item.
+    pub(crate) const LARGE: u32 = 1 << 19;
+    pub(crate) const RETIRED: u32 = 1 << 20;
+    /// It holds pieces of an extent that are charged as one item, and so must stay together.
+    pub(crate) const PINNED: u32 = 1 << 21;
+    /// It is one of the journal's or a bulk sector, though nothing in it may be alive.
+    pub(crate) const ITEMS: u32 = 1 << 22;
+    /// No pass may empty it: it is the spare, or open for nodes.
+    pub(crate) const FIXED: u32 = 1 << 23;
+
+    pub(crate) fn is(self, flags: u32) -> bool {
+        self.0 & flags != 0
+    }
+
+    /// The space that moving everything takes.
+    pub(crate) fn live(self) -> u32 {
+        self.0 & LIVE
+    }
+
+    /// The longest small item, rounded up: the most that can be wasted where the move crosses into
+    /// another sector.
+    fn longest(self) -> u32 {
+        (self.0 >> LONGEST_SHIFT) * 8
+    }
+
+    pub(super) fn cost(self) -> u32 {
+        self.live() + self.longest()
+    }
+}
+
+/// The loads of consecutive sectors.
+pub(crate) struct Survey<'a> {
+    pub(super) first: Sector,
+    loads: &'a mut [Load],
+}
+
+impl<'a> Survey<'a> {
+    /// A survey from `first` on, into `loads` that are zero.
+    pub(crate) fn new(first: Sector, loads: &'a mut [Load]) -> Self {
+        Self { first, loads }
+    }
+
+    /// Adds `flags` to a sector, and something that takes `moved` bytes to move.
+    pub(crate) fn add(&mut self, sector: Sector, moved: u32, mut flags: u32) {
+        let index = usize::from(sector.0.wrapping_sub(self.first.0));
+        let Some(load) = self.loads.get_mut(index) else {
+            return;
+        };
+        let mut longest = load.0 >> LONGEST_SHIFT;
+        if moved >= SLOT {
+            flags |= Load::LARGE;
+        } else if flags & Load::ITEMS != 0 {
+            longest = longest.max(moved.div_ceil(8).min(0xff));
+        }
+        let flags = flags | load.0 & !LIVE & ((1 << LONGEST_SHIFT) - 1);
+        load.0 = longest << LONGEST_SHIFT | flags | (load.live() + moved).min(LIVE);
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (Sector, Load)> {
+        (self.first.0..u16::MAX)
+            .map(Sector)
+            .zip(self.loads.iter().copied())
+    }
+}
+
+/// The sectors that a pass is to empty, all from one survey.
+#[derive(Clone, Copy)]
+pub(crate) struct Victims {
+    first: Sector,
+    bits: [u8; SURVEY_LEN as usize / 8],
+    /// The space that moving their items takes.
+    pub cost: u32,
+    /// About how many leaves that changes.
+    pub leaves: u16,
+    /// The space that emptying the sectors of items frees, less the cost.
+    pub gain: u32,
+    /// How many of them are sectors of the index.
+    pub node_sectors: u16,
+    /// They are emptied for the sake of wear, so a new bulk sector is to be a worn one.
+    pub levelling: bool,
+    /// Small items go to the bulk sector too.
+    pub is_whole: bool,
+}
+
+impl Victims {
+    pub(crate) const NONE: Self = Self::none(Sector(0));
+
+    pub(super) const fn none(first: Sector) -> Self {
+        Self {
+            first,
+            bits: [0; SURVEY_LEN as usize / 8],
+            cost: 0,
+            leaves: 0,
+            gain: 0,
+            node_sectors: 0,
+            levelling: false,
+            is_whole: false,
+        }
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.bits == [0; SURVEY_LEN as usize / 8]
+    }
+
+    pub(crate) fn contains(&self, sector: Sector) -> bool {
+        let index = usize::from(sector.0.wrapping_sub(self.first.0));
+        self.bits
+            .get(index / 8)
+            .is_some_and(|byte| byte & 1 << (index % 8) != 0)
+    }
+
+    pub(super) fn add(&mut self, sector: Sector, load: Load, gain: u32) {
+        let index = usize::from(sector.0.wrapping_sub(self.first.0));
+        if let Some(byte) = self.bits.get_mut(index / 8) {
+            *byte |= 1 << (index % 8);
+        }
+        self.gain += gain;
+        let leaves = if load.is(Load::LEAVES) {
+            self.node_sectors += 1;
+            load.live() / 200
+        } else {
+            self.cost += load.cost();
+            load.live().checked_div(load.longest()).unwrap_or(1)
+        };
+        self.leaves = self.leaves.saturating_add(leaves.min(0xffff) as u16);
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = Sector> {
+        (self.first.0..self.first.0 + SURVEY_LEN)
+            .map(Sector)
+            .filter(|&sector| self.contains(sector))
+    }
+}

@@ -1,0 +1,129 @@
+//! Choosing the sectors that a pass empties: the cheapest, for space, and cold ones, for wear.
+
+use super::{Facts, Load, MAX_FILLED, MAX_LEAVES, Survey, Victims};
+use crate::format::geometry::Sector;
+
+/// The sectors that are being filled with items.
+#[derive(Clone, Copy)]
+pub(crate) struct Places {
+    pub head: Sector,
+    pub bulk: Option<Sector>,
+}
+
+/// How many new journal sectors a pass may take.
+fn sectors_to_fill(facts: &Facts) -> u32 {
+    let (free, reserve) = (facts.free, facts.reserve());
+    // A cut in a pass can leave the reserve one short. Where slots share sectors, that pass had opened a
+    // head and a bulk sector, which have a sector's room between them.
+    let is_one_short = facts.rates.geometry.shares_slots() && free + 1 == reserve;
+    (free + 1).saturating_sub(reserve).max(is_one_short.into())
+}
+
+/// What it takes to empty a sector, in bytes; `None` if a pass may not.
+fn weight(facts: &Facts, places: Places, sector: Sector, load: Load) -> Option<u32> {
+    if load.is(Load::FIXED | Load::RETIRED | Load::PINNED) {
+        None
+    } else if sector == places.head {
+        // Emptying the head gives up its room, and needs another sector at once.
+        (sectors_to_fill(facts) > 0).then_some(load.cost() + facts.head_room)
+    } else if load.is(Load::LEAVES) {
+        // Each leaf that moves changes its parent too.
+        Some(2 * load.live())
+    } else {
+        // Emptying the bulk sector gives up its room too. With one slot, though, what is left in it is
+        // small and moves to the journal, so no other bulk sector takes its place.
+        let is_bulk = Some(sector) == places.bulk && facts.rates.geometry.shares_slots();
+        let room = if is_bulk { facts.bulk_room } else { 0 };
+        load.is(Load::ITEMS).then_some(load.cost() + room)
+    }
+}
+
+/// The emptiest sectors of a survey, as far as there is room for their items.
+#[inline(never)]
+pub(crate) fn choose(facts: &Facts, places: Places, survey: &Survey<'_>) -> Victims {
+    let (rates, room) = (facts.rates, facts.rates.geometry.journal_room());
+    // Rewriting the index costs the same for one victim as for several, so a pass takes as many
+    // as the free sectors allow, unless the index is no more than a sector.
+    let limit = match sectors_to_fill(facts)
+        .min(facts.rebuild_sectors())
+        .min(MAX_FILLED)
+    {
+        0 => facts.head_room.saturating_sub(rates.pass_overhead()),
+        sectors => sectors * rates.max_transaction(),
+    };
+    let (mut victims, mut heaviest) = (Victims::none(survey.first), rates.max_transaction());
+    loop {
+        let is_busy = victims.leaves >= MAX_LEAVES && !facts.is_index_small();
+        let mut best: Option<(u32, Sector, Load)> = None;
+        for (sector, load) in survey.iter() {
+            let Some(weight) = weight(facts, places, sector, load) else {
+                continue;
+            };
+            let is_wanted = match load.is(Load::LEAVES) {
+                true => weight <= room && !is_busy,
+                false => {
+                    weight <= heaviest
+                        && victims.cost + load.cost() <= limit
+                        && (victims.gain == 0 || !is_busy)
+                }
+            };
+            if is_wanted
+                && !victims.contains(sector)
+                && best.is_none_or(|(least, ..)| weight < least)
+            {
+                best = Some((weight, sector, load));
+            }
+        }
+        let Some((weight, sector, load)) = best else {
+            return victims;
+        };
+        let gain = if load.is(Load::LEAVES) {
+            0
+        } else {
+            room - weight
+        };
+        if gain > 0 && victims.gain == 0 {
+            // The others must be at least half as rewarding as the best.
+            heaviest = heaviest.min((room + weight) / 2);
+        }
+        victims.add(sector, load, gain);
+    }
+}
+
+/// Makes the survey's first sector, a cold one, the victim, if it has anything to move and the sectors for
+/// that are free. Says whether it did.
+pub(crate) fn choose_cold(
+    facts: &Facts,
+    places: Places,
+    survey: &Survey<'_>,
+    victims: &mut Victims,
+) -> bool {
+    let (sector, load) = survey.iter().next().unwrap_or_default();
+    let (rates, geometry) = (facts.rates, facts.rates.geometry);
+    let has_items = !load.is(Load::LEAVES);
+    // A sector that is mostly alive is copied to a worn one as a whole, where it cannot grow.
+    let is_whole = has_items
+        && !geometry.shares_slots()
+        && (load.live() > rates.max_small() || load.is(Load::PINNED));
+    let in_journal = if has_items && !is_whole {
+        load.cost()
+    } else {
+        0
+    };
+    let overflow = (in_journal + rates.pass_overhead()).saturating_sub(facts.head_room);
+    // Items that were packed in a transaction grow when each gets write units of its own.
+    let in_bulk = if is_whole && !load.is(Load::LARGE) {
+        load.live().div_ceil(geometry.extent_len())
+    } else {
+        load.is(Load::LARGE).into()
+    };
+    let sectors = in_bulk + overflow.div_ceil(geometry.journal_room().max(1));
+    let is_affordable = facts.free + 1 >= facts.reserve() + sectors.max(1);
+    if load.live() == 0 || load.is(Load::FIXED) || sector == places.head || !is_affordable {
+        return false;
+    }
+    *victims = Victims::none(sector);
+    victims.add(sector, load, 0);
+    (victims.levelling, victims.is_whole) = (true, is_whole);
+    true
+}
