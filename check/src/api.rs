@@ -86,6 +86,7 @@ api! {
         fn format() -> ();
         fn maintain() -> bool;
         fn space() -> Space;
+        fn audit() -> Option<(&'static str, u32, u32)>;
         fn check(found: &mut dyn FnMut(Damage<'_>)) -> Report;
         fn sectors(visit: &mut dyn FnMut(SectorInfo)) -> ();
         fn put_versioned(key: &[u8], version: u16, value: &[u8]) -> ();

@@ -2,7 +2,8 @@
 //!
 //! A [`Checker`] runs [`Step`]s on the real store over simulated flash, and panics when the store
 //! breaks a guarantee. A [`Mix`] generates calls, [`Hazards`] adds random faults to them, and a
-//! [`Sweep`] cuts the power at every write of a call. `docs/testing.md` describes the method.
+//! [`Sweep`] cuts the power at every write of a call. A [`life`] does what a device does.
+//! `docs/testing.md` describes the method.
 //!
 //! ```
 //! use norlog_check::{Checker, Fault, Op, Setup, Step};
@@ -26,17 +27,21 @@ mod firmware;
 mod forge;
 mod generate;
 mod history;
+mod life;
 mod manual;
 mod model;
 mod op;
 mod scenario;
+mod series;
 mod setup;
 mod tally;
 
 pub use checker::{Checker, Sweep, fuzz_image};
 pub use dice::Dice;
 pub use generate::Mix;
+pub use life::{life, troubled_life};
 pub use op::{Bytes, Fault, Limit, Mode, Op, Step};
 pub use scenario::{Hazards, Scenario, episode, fuzz_operations};
+pub use series::Series;
 pub use setup::Setup;
 pub use tally::Tally;

@@ -54,22 +54,34 @@ impl Hazards {
     /// The next step of a run of `mix`.
     pub fn next(&self, mix: &Mix, dice: &mut Dice<'_>, checker: &Checker) -> Step {
         let setup = checker.setup();
+        self.mishap(dice, setup).unwrap_or_else(|| {
+            let op = match dice.one_in(self.formats) {
+                true => Op::Format,
+                false => mix.next(dice, checker),
+            };
+            self.strike(op, dice, setup)
+        })
+    }
+
+    /// What goes wrong between two calls, if anything does.
+    pub(crate) fn mishap(&self, dice: &mut Dice<'_>, setup: Setup) -> Option<Step> {
         if dice.one_in(self.reboots) {
             use Drift::{Any, EachBoot, EachRead, Ones, Zeros};
-            return Step::Reboot(dice.pick(&[Any, Any, Any, EachBoot, EachRead, Ones, Zeros]));
+            let drift = dice.pick(&[Any, Any, Any, EachBoot, EachRead, Ones, Zeros]);
+            return Some(Step::Reboot(drift));
         }
         if dice.one_in(self.flips) {
             let offset = dice.below(setup.size() as usize);
-            return Step::Flip(offset as u32, dice.below(8) as u8);
+            return Some(Step::Flip(offset as u32, dice.below(8) as u8));
         }
-        if dice.one_in(self.wear) {
+        dice.one_in(self.wear).then(|| {
             let wear = dice.pick(&[Wear::Programs, Wear::Erases, Wear::Both, Wear::Sometimes]);
-            return Step::WearOut(dice.below(setup.sectors as usize) as u32, wear);
-        }
-        let op = match dice.one_in(self.formats) {
-            true => Op::Format,
-            false => mix.next(dice, checker),
-        };
+            Step::WearOut(dice.below(setup.sectors as usize) as u32, wear)
+        })
+    }
+
+    /// The step that makes the call `op`, with or without a fault in it.
+    pub(crate) fn strike(&self, op: Op, dice: &mut Dice<'_>, setup: Setup) -> Step {
         if dice.one_in(self.failures) {
             let fault = failure(dice, setup);
             // How far a log wraps is checked against the state right after the append, and the

@@ -23,6 +23,8 @@ pub struct Tally {
     pub flips: u64,
     /// Calls refused as `Full`.
     pub full: u64,
+    /// The refusals that a second device repeated after a mount, `space` and `maintain`.
+    pub twins: u64,
     /// Calls refused as `WornOut`.
     pub worn_out: u64,
     /// Comparisons of the whole volume with the model.
@@ -58,6 +60,7 @@ impl Tally {
         self.drops += other.drops;
         self.flips += other.flips;
         self.full += other.full;
+        self.twins += other.twins;
         self.worn_out += other.worn_out;
         self.comparisons += other.comparisons;
         self.rolled_back += other.rolled_back;
@@ -91,6 +94,7 @@ impl fmt::Display for Tally {
             ("  rolled back", self.rolled_back),
             ("  rolled forward", self.rolled_forward),
             ("  refused as Full", self.full),
+            ("    and by a twin", self.twins),
             ("  refused as WornOut", self.worn_out),
             ("whole-volume comparisons", self.comparisons),
             ("leak audits", self.audits),

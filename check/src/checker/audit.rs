@@ -4,22 +4,26 @@ use norlog::{Damage, Report, Space};
 use norlog_sim::Drift;
 
 use super::Checker;
+use crate::Dice;
 use crate::api::Error;
-use crate::firmware::Firmware;
+use crate::model::Model;
 use crate::op::{Limit, Op, SLOTS, Step};
-use crate::{Dice, Setup};
-
-/// Whether `need` bytes might not fit, by the store's own account.
-pub(super) fn lacks_room(firmware: &mut Firmware, setup: Setup, need: usize) -> bool {
-    let space = firmware.api.space().expect("the space can be measured");
-    (space.free() as usize) < need + setup.sector_size as usize / 2
-}
 
 impl Checker {
     /// The store's account of its space.
     pub fn space(&mut self) -> Space {
         let space = self.firmware.api.space();
         space.expect("the space can be measured")
+    }
+
+    /// Whether `need` bytes might not fit, by the store's own account. A twin's account leaves out what
+    /// open files hold `unsynced`.
+    pub(super) fn lacks_room(&mut self, need: usize, unsynced: Option<usize>) -> bool {
+        let free = match self.hands_off {
+            true => self.free_space().saturating_sub(unsynced.unwrap_or(0)),
+            false => self.space().free() as usize,
+        };
+        free < need + self.setup().sector_size as usize / 2
     }
 
     pub(super) fn judge_full(&mut self, op: &Op, struck: bool) {
@@ -39,13 +43,41 @@ impl Checker {
             return;
         }
         if !matches!(op, Op::Close(_)) {
-            let erases = self.flash().stats().erases;
-            let again = self.firmware.perform(op);
-            assert_eq!(again, Err(Error::Full), "{op:?} was Full a moment ago");
-            let erased = self.flash().stats().erases - erases;
-            assert_eq!(erased, 0, "repeating the refused {op:?} erased");
-            let justified = lacks_room(&mut self.firmware, self.board.setup, need);
+            self.require_same_refusal(op);
+            if self.hands_off {
+                self.require_twin_to_refuse(op);
+            }
+            let unsynced = self.legal.iter().filter_map(Model::unsynced).max();
+            let justified = self.lacks_room(need, unsynced);
             assert!(justified, "{op:?} was Full with {:?}", self.space());
+            if !self.hands_off {
+                self.require_same_refusal(op);
+            }
+        }
+    }
+
+    fn require_same_refusal(&mut self, op: &Op) {
+        let writes = self.flash().stats().writes();
+        let again = self.firmware.perform(op);
+        assert_eq!(again, Err(Error::Full), "{op:?} was Full a moment ago");
+        let written = self.flash().stats().writes() - writes;
+        assert_eq!(written, 0, "repeating the refused {op:?} wrote");
+    }
+
+    /// Audits the store after only one call in so many, as an audit reads the whole index.
+    pub fn audit_every(&mut self, calls: u64) {
+        self.audit_every = calls;
+    }
+
+    /// A census must stay within the ledger's bound, and the reserve must be free. The audit leaves the
+    /// store as it was.
+    pub(super) fn require_true_account(&mut self) {
+        if self.tally.calls.is_multiple_of(self.audit_every)
+            && self.flash().is_powered()
+            && !self.harm.worn
+        {
+            let broken = self.firmware.api.audit().expect("the index can be read");
+            assert!(broken.is_none(), "the audit found {broken:?}");
         }
     }
 

@@ -1,6 +1,6 @@
 //! Reboots, and the comparison of the whole volume that follows every one.
 
-use super::{Checker, audit};
+use super::Checker;
 use crate::api::Error;
 use crate::firmware::Firmware;
 use crate::model::{Contents, Model};
@@ -115,8 +115,9 @@ impl Checker {
         });
         let leeway = self.leeway;
         let mut states = std::mem::take(&mut self.legal);
-        let mut tight = |more| audit::lacks_room(&mut self.firmware, self.board.setup, more);
         let undecided = self.harm.spent.then(|| states.clone());
+        let unsynced = states.iter().filter_map(Model::unsynced).max();
+        let mut tight = |more| self.lacks_room(more, unsynced);
         let verdicts = states
             .iter_mut()
             .map(|m| m.matches(&found, leeway, &mut tight));

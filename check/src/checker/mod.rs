@@ -8,6 +8,7 @@ mod audit;
 mod boot;
 mod damage;
 mod sweep;
+mod twin;
 mod wreck;
 
 use norlog::Event;
@@ -40,6 +41,10 @@ pub struct Checker {
     formatting: bool,
     /// An attribute has been set, so comparisons must ask for them.
     attributes: bool,
+    /// Only a twin is asked about space.
+    hands_off: bool,
+    /// The store's account of its space is audited after one call in so many.
+    audit_every: u64,
     harm: damage::Harm,
     leeway: Leeway,
     /// The free space just after the first format.
@@ -73,6 +78,8 @@ impl Checker {
             clean: false,
             formatting: false,
             attributes: false,
+            hands_off: false,
+            audit_every: 1,
             capacity: 0,
             tally: Tally::default(),
         }
@@ -163,6 +170,7 @@ impl Checker {
             self.settle();
         }
         self.require_no_violation();
+        self.require_true_account();
         succeeded
     }
 
@@ -283,18 +291,21 @@ impl Checker {
 
     /// Checks how many records each log has dropped to make room.
     fn follow_logs(&mut self) {
+        let leeway = self.leeway;
         for name in self.model().wrapping.clone() {
             let log = self.firmware.log(&name);
             let info = log.and_then(|log| self.firmware.api.log_info(log));
             let info = info.expect("a log that was just written can be read");
-            for model in &mut self.legal {
+            let mut legal = std::mem::take(&mut self.legal);
+            for model in &mut legal {
                 model.wrapping.remove(&name);
+                let unsynced = model.unsynced();
                 let log = model.contents.logs.get_mut(&name).expect("the log exists");
-                let before = log.clone();
-                let tight = |more| audit::lacks_room(&mut self.firmware, self.board.setup, more);
-                let right = log.wrap(info.first_seq(), self.leeway, tight);
-                assert!(right, "the log {name} went from {before:?} to {info:?}");
+                let (first, tight) = (log.first(), |more| self.lacks_room(more, unsynced));
+                let right = log.wrap(info.first_seq(), leeway, tight);
+                assert!(right, "the log {name} went from {first} on to {info:?}");
             }
+            self.legal = legal;
         }
     }
 }

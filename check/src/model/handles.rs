@@ -2,8 +2,8 @@
 
 use norlog::MAX_WRITERS;
 
-use super::Model;
 use super::tree::{join, under};
+use super::{Model, room_for};
 use crate::api::Error;
 use crate::op::{Bytes, Mode, Op, Reply};
 
@@ -31,8 +31,10 @@ pub(crate) struct Writer {
     /// `None` once its handle has been dropped unclosed.
     slot: Option<usize>,
     draft: Bytes,
-    /// Whether the draft has needed room since the last sync.
-    grown: bool,
+    /// The file is not there yet.
+    is_new: bool,
+    /// The most room that the writes since the last sync may have needed.
+    unsynced: usize,
 }
 
 impl Model {
@@ -47,7 +49,7 @@ impl Model {
         }
         if mode != Mode::Read {
             let writer = self.add_writer(path);
-            (writer.slot, writer.grown) = (Some(slot), data.is_none());
+            (writer.slot, writer.is_new) = (Some(slot), data.is_none());
             writer.draft = data.filter(|_| mode != Mode::Truncate).unwrap_or_default();
         }
         self.slots[slot] = Some(Handle {
@@ -132,10 +134,11 @@ impl Model {
             Mode::Append => draft.len(),
             _ => handle.position,
         };
+        let gap = start.saturating_sub(draft.len());
         handle.position = start + data.len();
         draft.resize(draft.len().max(handle.position), 0);
         draft[start..handle.position].copy_from_slice(data);
-        writer.grown = true;
+        writer.unsynced += room_for(gap + data.len());
         Ok(())
     }
 
@@ -146,7 +149,9 @@ impl Model {
 
     pub(super) fn set_len(&mut self, slot: usize, len: u32) -> Result<(), Error> {
         let (_, writer) = self.touch_writer(slot)?;
-        writer.grown |= len as usize > writer.draft.len();
+        if len as usize > writer.draft.len() {
+            writer.unsynced += room_for(len as usize - writer.draft.len());
+        }
         writer.draft.edit().resize(len as usize, 0);
         Ok(())
     }
@@ -155,7 +160,7 @@ impl Model {
         let reads = |handle: &Handle| handle.mode == Mode::Read;
         if !self.slots[slot].as_ref().is_some_and(reads) {
             let (_, writer) = self.touch_writer(slot)?;
-            writer.grown = false;
+            (writer.is_new, writer.unsynced) = (false, 0);
             let (path, draft) = (writer.path.clone(), writer.draft.clone());
             self.contents.nodes.entry(path).or_default().data = Some(draft);
         }
@@ -238,10 +243,37 @@ impl Model {
         }
     }
 
-    /// Whether the handle has done nothing but shorten its file, were it to set the length `len`.
-    pub(super) fn only_shrinks(&self, slot: usize, len: Option<u32>) -> bool {
-        let shrinks = |writer: &Writer| len.unwrap_or(0) as usize <= writer.draft.len();
-        self.writer(slot).is_none_or(|w| !w.grown && shrinks(w))
+    /// Whether the handle's sync is owed room: its file exists, or a write to it was accepted.
+    pub(super) fn is_owed_a_sync(&self, slot: usize) -> bool {
+        let is_owed = |writer: &Writer| !writer.is_new || writer.unsynced > 0;
+        self.writer(slot).is_none_or(is_owed)
+    }
+
+    /// The most room that open files hold until they are synced; `None` if none has been written to.
+    pub fn unsynced(&self) -> Option<usize> {
+        let written = self.writers.iter().filter(|writer| writer.unsynced > 0);
+        // Each may have begun an extent, and is promised a sync.
+        let held = written.map(|writer| writer.unsynced + 2 * 4096);
+        held.reduce(|a, b| a + b)
+    }
+
+    /// The calls that get a freshly booted device ready for `op`, if its file is as it was synced.
+    pub fn reopening(&self, op: &Op) -> Option<Vec<Op>> {
+        let is_synced = |writer: &Writer| {
+            let node = self.contents.nodes.get(&writer.path);
+            node.and_then(|node| node.data.as_ref()) == Some(&writer.draft)
+        };
+        let Some(slot) = op.slot() else {
+            return Some(Vec::new());
+        };
+        let writer = self.writer(slot).filter(|writer| is_synced(writer))?;
+        let handle = self.slots[slot].as_ref()?;
+        let mode = match handle.mode {
+            Mode::Append => Mode::Append,
+            _ => Mode::Update,
+        };
+        let open = Op::Open(slot, writer.path.clone(), mode);
+        Some(vec![open, Op::Seek(slot, handle.position as u32)])
     }
 
     /// How long a file `op` makes.

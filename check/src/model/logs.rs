@@ -84,6 +84,9 @@ impl LogContents {
             return false;
         }
         let (limit, overhead) = (self.limit.size as usize, leeway.overhead);
+        if first == self.first() {
+            return self.size(LEAST_OVERHEAD) <= limit;
+        }
         let (before, dropped) = (self.size(overhead), first - self.first());
         let last_dropped = self.records.iter().rfind(|record| record.seq < first);
         let run = last_dropped.map(|record| (record.data.len() + overhead).max(leeway.run));
@@ -92,7 +95,7 @@ impl LogContents {
         let kept = self.size(overhead);
         let needed = |run: usize| kept + run + limit / 8 > limit || tight(before - kept + run);
         let within = self.size(LEAST_OVERHEAD) <= limit || dropped >= CATCH_UP;
-        within && (dropped == 0 || !self.limit.refuse && run.is_some_and(needed))
+        within && !self.limit.refuse && run.is_some_and(needed)
     }
 }
 

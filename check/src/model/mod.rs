@@ -41,6 +41,11 @@ impl Contents {
     }
 }
 
+/// The most room that `len` bytes may need. A small item is charged for being moved and replaced too.
+fn room_for(len: usize) -> usize {
+    3 * len + 512
+}
+
 /// One state that the store may be in.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Model {
@@ -193,8 +198,8 @@ impl Model {
             }
             Op::Commit(ops) => ops.len() == 1 && self.always_fits(&ops[0]),
             Op::Open(_, path, _) => self.contents.nodes.contains_key(path),
-            Op::SetLen(slot, len) => self.only_shrinks(*slot, Some(*len)),
-            Op::Sync(slot) | Op::Close(slot) => self.only_shrinks(*slot, None),
+            Op::SetLen(slot, len) => *len as usize <= self.view(*slot).len(),
+            Op::Sync(slot) | Op::Close(slot) => self.is_owed_a_sync(*slot),
             Op::CreateLog(..)
             | Op::Append(..)
             | Op::Write(..)
@@ -206,7 +211,7 @@ impl Model {
         }
     }
 
-    /// The most room that `op` may need. A small item is charged for being moved and replaced too.
+    /// The most room that `op` may need.
     pub fn need(&self, op: &Op) -> usize {
         let payload = |op: &Op| match op {
             Op::Put(_, _, data)
@@ -217,7 +222,7 @@ impl Model {
             Op::SetLen(_, len) => *len as usize,
             _ => 0,
         };
-        op.parts().iter().map(|op| 3 * payload(op) + 512).sum()
+        op.parts().iter().map(|op| room_for(payload(op))).sum()
     }
 
     /// Whether `found` is this state. It then also tells how far the wrapping logs have moved.

@@ -1,0 +1,70 @@
+//! Keeping hands off the store, by asking a twin: a second device that boots from a copy of the flash.
+
+use super::Checker;
+use crate::api::Error;
+use crate::board::Board;
+use crate::firmware::Firmware;
+use crate::op::{Op, SLOTS};
+
+/// The twin repeats this many refusals of a run, and then one in so many.
+const REPEATS: u64 = 4;
+const REPEAT_EVERY: u64 = 16;
+
+pub(super) fn boot_twin(board: &Board) -> Firmware {
+    let mut twin = Firmware::start(&board.fork(), board.setup.config());
+    twin.api.mount().expect("a copy of the flash mounts");
+    twin
+}
+
+impl Checker {
+    /// From now on the store gets no call to `space` from the checker, which asks a twin instead.
+    pub fn keep_hands_off(&mut self) {
+        self.hands_off = true;
+    }
+
+    /// The free space that the store would report after a reboot.
+    pub fn free_space(&self) -> usize {
+        let space = boot_twin(&self.board).api.space();
+        space.expect("the space can be measured").free() as usize
+    }
+
+    /// Closes every open file.
+    pub fn close_all(&mut self) {
+        self.settle();
+        for slot in 0..SLOTS {
+            if self.firmware.is_open(slot) {
+                self.call(Op::Close(slot));
+            }
+        }
+        // A failed call can leave a writer that no handle ends, and only a boot frees what it holds.
+        if self.legal.iter().any(|model| model.unsynced().is_some()) {
+            self.reboot(&[]);
+        }
+    }
+
+    /// A mount, `space` and `maintain` must not make room for a call that was refused. A boot discards
+    /// unsynced data, so the twin is a fair comparison only while there is none.
+    pub(super) fn require_twin_to_refuse(&mut self, op: &Op) {
+        let is_due = self.tally.twins < REPEATS || self.tally.full.is_multiple_of(REPEAT_EVERY);
+        let is_fair = self.legal.iter().all(|model| model.unsynced().is_none());
+        if !(is_due && is_fair && self.settled) {
+            return;
+        }
+        let Some(reopening) = self.model().reopening(op) else {
+            return;
+        };
+        self.tally.twins += 1;
+        let mut twin = boot_twin(&self.board);
+        twin.api.space().expect("the space can be measured");
+        while twin
+            .api
+            .maintain()
+            .expect("maintain works on a full volume")
+        {}
+        for op in &reopening {
+            twin.perform(op).expect("the twin opens the same file");
+        }
+        let again = twin.perform(op);
+        assert_eq!(again, Err(Error::Full), "{op:?} was Full before a reboot");
+    }
+}
