@@ -9,8 +9,8 @@ mod spi;
 mod task;
 
 pub use nor::{
-    Calls, CostModel, Drift, EraseTear, Error, Flash, Geometry, Op, OpKind, ProgramTear, Refusal,
-    Rule, Stats, Tear, Violation, Weak, Wear,
+    Calls, CostModel, Drift, EraseTear, Error, Flash, Geometry, Misread, Op, OpKind, ProgramTear,
+    Refusal, Rule, Stats, Tear, Violation, Weak, Wear,
 };
 pub use serprog::serve_serprog;
 pub use spi::{Bus, Chip, Command, Delay, Incident, Lines, Part, Phase, Pin, Reason, Timing};

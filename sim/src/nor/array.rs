@@ -6,11 +6,12 @@ use std::ops::Range;
 
 use super::cost::{CostModel, Op, OpKind, Stats};
 use super::error::{Error, Rule, Violation};
-use super::fault::{Calls, Drift, Refusal, Tear};
+use super::fault::{Calls, Drift, Misread, Refusal, Tear};
 use super::geometry::Geometry;
 use super::medium::Medium;
+use super::misread::Burst;
 use super::weak::Moment;
-use crate::rng::Rng;
+use crate::rng::{Rng, hash};
 
 /// Keeps a long run that breaks a rule on every call from filling the memory.
 pub(crate) const MAX_VIOLATIONS: usize = 1000;
@@ -22,6 +23,7 @@ pub(super) struct Plan {
     pub cut: Option<(u64, Tear)>,
     pub fail_at: Option<(u64, Calls, Tear)>,
     pub fail_rate: Option<(f64, Calls, Tear)>,
+    pub burst: Option<Burst>,
 }
 
 /// What the test holds the caller to, beyond the geometry.
@@ -62,6 +64,7 @@ pub(crate) struct Array {
     pub(super) violations: Vec<Violation>,
     pub(super) last_cut: Option<Op>,
     pub(super) injected: u64,
+    pub(super) misreads: u64,
     pub pending: bool,
     pub powered: bool,
     pub boot: u64,
@@ -84,6 +87,7 @@ impl Array {
             violations: Vec::new(),
             last_cut: None,
             injected: 0,
+            misreads: 0,
             pending: false,
             powered: true,
             boot: 0,
@@ -113,7 +117,19 @@ impl Array {
             Some(Tear::NOTHING) => {}
             Some(_) => self.medium.rng.fill(bytes),
         }
+        if let Some(burst) = &mut self.plan.burst
+            && burst.strikes()
+            && failure.is_none()
+        {
+            burst.spoil(bytes);
+            self.misreads += 1;
+        }
         failure.map_or(Ok(()), |_| Err(Error::Injected))
+    }
+
+    pub(super) fn plan_burst(&mut self, nth: u64, count: u64, shape: Misread) {
+        let rng = Rng::new(hash(self.seed) ^ self.reads.wrapping_add(nth));
+        self.plan.burst = Some(Burst::new(nth - 1, count, shape, rng));
     }
 
     pub fn program(&mut self, address: u32, data: &[u8], caller: Caller) -> Result<(), Error> {

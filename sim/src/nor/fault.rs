@@ -195,6 +195,21 @@ pub enum Wear {
     Sometimes,
 }
 
+/// What a bad read returns, with `Ok`, in place of the stored bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Misread {
+    /// One of the other shapes. The reads of one burst may get different ones.
+    Any,
+    /// All FFh, as from a chip that is busy, waking or browning out.
+    Ones,
+    /// All 00h, as from a dead line.
+    Zeros,
+    /// Anything from one flipped bit to random bytes, chosen afresh for each read. It always
+    /// differs from the stored bytes.
+    Noise,
+}
+
 /// Which calls an injected error counts and strikes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]

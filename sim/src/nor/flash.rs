@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use super::array::{Array, Plan};
 use super::cost::{CostModel, Op, Stats};
 use super::error::Violation;
-use super::fault::{Calls, Drift, Refusal, Tear, Wear};
+use super::fault::{Calls, Drift, Misread, Refusal, Tear, Wear};
 use super::geometry::Geometry;
 use crate::rng::Rng;
 
@@ -208,7 +208,28 @@ impl<const WRITE: usize, const ERASE: usize, const READ: usize> Flash<WRITE, ERA
         self.array().injected
     }
 
-    /// Calls off the planned cut and all planned errors. Damage already done stays.
+    /// Makes `count` reads in a row return wrong bytes and `Ok`, starting at the `nth` read from
+    /// now, counted from 1. The cells do not change. Replaces any planned or running burst.
+    ///
+    /// The wrong bytes follow from the seed that is set now. A read that fails with an error takes
+    /// its turn in the burst, and is left as that error leaves it.
+    ///
+    /// # Panics
+    ///
+    /// If `nth` is 0.
+    pub fn misread_at(&self, nth: u64, count: u64, shape: Misread) {
+        assert!(nth > 0, "calls are counted from 1");
+        self.array().plan_burst(nth, count, shape);
+    }
+
+    /// How many reads [`misread_at`](Self::misread_at) has struck, counting those whose FFh or 00h
+    /// happened to be right.
+    pub fn misreads(&self) -> u64 {
+        self.array().misreads
+    }
+
+    /// Calls off the planned cut, all planned errors and any bad reads still to come. Damage
+    /// already done stays.
     pub fn cancel_faults(&self) {
         self.array().plan = Plan::default();
     }

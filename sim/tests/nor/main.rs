@@ -3,6 +3,7 @@
 mod cuts;
 mod faults;
 mod futures;
+mod misreads;
 mod rules;
 
 use std::time::Duration;

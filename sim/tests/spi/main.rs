@@ -11,7 +11,7 @@ mod writes;
 use std::time::Duration;
 
 use embedded_hal::spi::{Operation, SpiDevice};
-use norlog_sim::{Bus, Chip, Error, Part, Reason, block_on, poll_then_drop};
+use norlog_sim::{Bus, Chip, Error, Misread, Part, Reason, block_on, poll_then_drop};
 
 const BUSY: u8 = 1;
 const WEL: u8 = 2;
@@ -200,6 +200,19 @@ fn a_failed_transaction_may_or_may_not_arrive() {
         assert_eq!(chip.write(&[0x06]), Err(Error::Injected));
         assert_eq!(ask(&chip, &[0x05], 1), [status]);
     }
+}
+
+#[test]
+fn bad_reads_strike_the_reads_of_the_array_and_no_other_answer() {
+    let chip = Chip::new(Part::W25Q16BV);
+    complete(&chip, &at(0x02, 0, b"good"));
+    chip.flash().misread_at(2, 2, Misread::Zeros);
+    for expected in [*b"good", [0; 4], [0; 4], *b"good"] {
+        assert_eq!(ask(&chip, &[0x9F], 3), [0xEF, 0x40, 0x15]);
+        assert_eq!(ask(&chip, &at(0x0B, 0, &[0]), 4), expected);
+    }
+    assert_eq!(chip.flash().misreads(), 2);
+    assert_eq!(incidents(&chip), []);
 }
 
 #[test]
