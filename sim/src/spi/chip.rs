@@ -193,6 +193,12 @@ impl Chip {
         self.with(|state| state.setup.jedec_id = id);
     }
 
+    /// Makes the chip answer 5Ah from these bytes, with FFh past their end, whether or not the part
+    /// has an SFDP table of its own. It behaves as before, whatever the table says.
+    pub fn set_sfdp(&self, table: &[u8]) {
+        self.with(|state| state.setup.sfdp = Some(table.to_vec()));
+    }
+
     /// Sets the answer to 4Bh.
     pub fn set_unique_id(&self, id: u64) {
         self.with(|state| state.setup.unique_id = id);

@@ -3,7 +3,7 @@
 //! Whether it listens is decided when /CS falls. What it then does is in `execute`.
 
 use super::incident::{Command, Reason};
-use super::instruction::{Action, Address, Control, Instruction, Source};
+use super::instruction::{Action, Address, Control, Instruction, READ_SFDP, Source};
 use super::state::{Bus, State};
 use super::status::QE;
 use super::wire::{Lines, Wire};
@@ -88,8 +88,12 @@ impl State {
         self.note(opcode, reason);
     }
 
-    /// A host cannot know what state it finds the chip in without asking.
+    /// A host cannot know what state it finds the chip in without asking, nor whether a chip with
+    /// a strange ID has an SFDP table.
     fn is_fair_probe(&self, opcode: u8, reason: Reason) -> bool {
+        if (opcode, reason) == (READ_SFDP, Reason::UnknownOpcode) {
+            return self.setup.jedec_id != self.part.jedec_id();
+        }
         matches!(reason, Reason::Busy | Reason::PoweredDown)
             && (opcode == 0xAB || (self.host_is_lost && matches!(opcode, 0x04 | 0x05 | 0x9F)))
     }
@@ -127,7 +131,8 @@ impl State {
         if !self.setup.hold_high && !self.status.has(QE) {
             return Err(Reason::Held);
         }
-        if !self.part.supports(opcode) {
+        let has_table = opcode == READ_SFDP && self.setup.sfdp.is_some();
+        if !self.part.supports(opcode) && !has_table {
             return Err(Reason::UnknownOpcode);
         }
         let instruction = Instruction::of(opcode).ok_or(Reason::NotSimulated)?;
@@ -208,6 +213,9 @@ impl State {
 
     /// Drops the address bits that the chip has no use for.
     fn resolve(&mut self, instruction: Instruction, address: u32, misframed: bool) -> u32 {
+        if instruction.action == Action::Answer(Source::Sfdp) {
+            return address & 0xFF_FFFF;
+        }
         let resolved = address & (self.part.capacity - 1) & !(instruction.alignment() - 1);
         let is_place = instruction.action != Action::Answer(Source::MakerAndDevice);
         if resolved != address && is_place && !misframed {

@@ -85,6 +85,11 @@ impl State {
             }
             Source::JedecId => once(&mut bytes, &self.setup.jedec_id),
             Source::UniqueId => once(&mut bytes, &self.setup.unique_id.to_be_bytes()),
+            Source::Sfdp => {
+                let table = self.setup.sfdp.as_deref().unwrap_or_default();
+                let rest = table.get(request.address as usize..);
+                once(&mut bytes, rest.unwrap_or_default());
+            }
             Source::MakerAndDevice => {
                 let ids = [self.setup.jedec_id[0], self.part.device_id];
                 for (index, byte) in (request.address as usize..).zip(&mut bytes) {

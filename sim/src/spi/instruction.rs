@@ -3,6 +3,8 @@
 
 use super::wire::Lines::{self, Dual, Quad, Single};
 
+pub(super) const READ_SFDP: u8 = 0x5A;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Action {
     Answer(Source),
@@ -22,6 +24,7 @@ pub(super) enum Source {
     JedecId,
     MakerAndDevice,
     UniqueId,
+    Sfdp,
     BlockLock,
     ExtendedAddress,
 }
@@ -68,8 +71,8 @@ pub(super) struct Instruction {
 }
 
 impl Instruction {
-    /// `None` for the JV parts' SFDP, security register and burst wrap instructions, and for
-    /// opcodes that no part has.
+    /// `None` for the JV parts' security register and burst wrap instructions, and for opcodes that
+    /// no part has.
     pub fn of(opcode: u8) -> Option<Self> {
         use {Action as A, Address::*, Control as C, Source as S};
         let row = |action, address, address_lines, dummy_clocks, data_lines| Self {
@@ -120,6 +123,7 @@ impl Instruction {
             0x92 => row(ids, address, Dual, 0, Dual),
             0x94 => row(ids, address, Quad, 4, Quad),
             0x4B => row(A::Answer(S::UniqueId), Dummy, Single, 8, Single),
+            READ_SFDP => row(A::Answer(S::Sfdp), Three, Single, 8, Single),
             0x36 => control(C::LockOne(true), address),
             0x39 => control(C::LockOne(false), address),
             0x7E => control(C::LockAll(true), None),

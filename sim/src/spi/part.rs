@@ -6,9 +6,9 @@ use super::status::{ADP, CMP, DRV, LB, QE, SRP1, WPS};
 
 const KIB: u32 = 1024;
 const MIB: u32 = 1024 * KIB;
-const US: u64 = 1000;
-const MS: u64 = 1000 * US;
-const S: u64 = 1000 * MS;
+pub(super) const US: u64 = 1000;
+pub(super) const MS: u64 = 1000 * US;
+pub(super) const S: u64 = 1000 * MS;
 
 /// A typical and a longest duration, in nanoseconds.
 pub(super) type Span = (u64, u64);

@@ -7,8 +7,9 @@ use std::ops::Range;
 use std::time::Duration;
 
 use super::incident::{Command, Incident, Reason};
-use super::instruction::Instruction;
+use super::instruction::{Instruction, READ_SFDP};
 use super::part::{Part, Span};
+use super::sfdp;
 use super::status::{ADP, ADS, BUSY, SUS, Status, Update, WEL, WPS};
 use crate::nor::{Caller, MAX_VIOLATIONS};
 use crate::{Error, Flash, Op, OpKind, Tear};
@@ -97,6 +98,8 @@ pub(super) struct Setup {
     pub hold_high: bool,
     pub jedec_id: [u8; 3],
     pub unique_id: u64,
+    /// The answer to 5Ah, if the chip has one.
+    pub sfdp: Option<Vec<u8>>,
     pub tear: Tear,
     pub refusal_clears_wel: bool,
     pub ignores_second_status_byte: bool,
@@ -145,6 +148,7 @@ impl State {
                 hold_high: true,
                 jedec_id: part.jedec_id(),
                 unique_id: 0x0123_4567_89AB_CDEF,
+                sfdp: part.supports(READ_SFDP).then(|| sfdp::table(&part)),
                 tear: Tear::ANY,
                 refusal_clears_wel: false,
                 ignores_second_status_byte: false,

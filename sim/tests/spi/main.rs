@@ -4,6 +4,7 @@ mod lines;
 mod power;
 mod protection;
 mod serprog;
+mod sfdp;
 mod status;
 mod suspend;
 mod writes;
@@ -121,13 +122,13 @@ fn a_part_ignores_the_instructions_that_it_lacks() {
 }
 
 #[test]
-fn only_sfdp_security_registers_and_burst_wrap_are_not_simulated() {
+fn only_security_registers_and_burst_wrap_are_not_simulated() {
     let missing = (0..=255).filter(|&opcode| {
         let chip = Chip::new(Part::W25Q256JV);
         ask(&chip, &[opcode], 1);
         incidents(&chip) == [Reason::NotSimulated]
     });
-    assert_eq!(missing.collect::<Vec<_>>(), [0x42, 0x44, 0x48, 0x5A, 0x77]);
+    assert_eq!(missing.collect::<Vec<_>>(), [0x42, 0x44, 0x48, 0x77]);
 }
 
 #[test]
