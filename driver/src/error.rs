@@ -17,11 +17,14 @@ pub enum Error<E> {
     Pin,
     /// No chip answers: the data line is stuck high or low.
     NoChip,
-    /// No built-in part has this ID. Describe it with [`Part::new`](crate::Part::new).
+    /// No built-in part has this ID, and the chip's SFDP table is missing, is malformed, or shows
+    /// no uniform 4 KiB erase or a size that is not a power of two from 64 KiB to 256 MiB. If the
+    /// chip has these, describe it with [`Part::new`](crate::Part::new).
     UnknownId(JedecId),
     /// The chip has this ID, which is not that of the part named.
     WrongId(JedecId),
-    /// The description breaks a rule of [`Part::new`](crate::Part::new).
+    /// The description breaks a rule of [`Part::new`](crate::Part::new), or only stands for a chip
+    /// that was detected from its SFDP table.
     InvalidPart,
     /// The range is reversed or passes the end of the chip.
     OutOfBounds,
@@ -54,6 +57,12 @@ pub enum Error<E> {
     BlockLocks,
     /// The mask holds a status bit that is read-only, absent, or has a method of its own.
     NotWritable,
+    /// The chip is driven from its SFDP table, which does not describe block protection or the
+    /// status registers that hold it, so nothing was sent.
+    UnknownProtection,
+    /// The chip is driven from its SFDP table, which does not vouch for this instruction, so nothing
+    /// was sent.
+    NotInSfdp,
 }
 
 impl<E: fmt::Debug> fmt::Display for Error<E> {
@@ -80,6 +89,8 @@ impl<E: fmt::Debug> fmt::Display for Error<E> {
             Self::NoSuchProtection => "the part cannot protect exactly that range",
             Self::BlockLocks => "individual block locks (WPS) apply instead of a range",
             Self::NotWritable => "those status bits cannot be written by this call",
+            Self::UnknownProtection => "the chip's SFDP table does not describe block protection",
+            Self::NotInSfdp => "the chip's SFDP table does not describe this instruction",
         })
     }
 }

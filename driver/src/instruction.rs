@@ -3,6 +3,7 @@
 //! Parts above 16 MiB get the opcodes that take four address bytes in either address mode, so the
 //! driver never has to enter a mode that a boot ROM would not expect.
 
+use crate::profile::{Addressing, Profile};
 use crate::{Command, Feature, Lines, Part};
 
 pub(crate) mod op {
@@ -12,11 +13,14 @@ pub(crate) mod op {
     pub const WRITE_ENABLE: u8 = 0x06;
     pub const WRITE_STATUS_3: u8 = 0x11;
     pub const READ_STATUS_3: u8 = 0x15;
+    pub const ERASE_SECTOR: u8 = 0x20;
+    pub const ERASE_SECTOR_4_BYTE: u8 = 0x21;
     pub const WRITE_STATUS_2: u8 = 0x31;
     pub const READ_STATUS_2: u8 = 0x35;
     pub const READ_BLOCK_LOCK: u8 = 0x3D;
     pub const UNIQUE_ID: u8 = 0x4B;
     pub const WRITE_ENABLE_VOLATILE: u8 = 0x50;
+    pub const READ_SFDP: u8 = 0x5A;
     pub const SUSPEND: u8 = 0x75;
     pub const RESUME: u8 = 0x7A;
     pub const MANUFACTURER_ID: u8 = 0x90;
@@ -28,6 +32,8 @@ pub(crate) mod op {
     pub const POWER_DOWN: u8 = 0xB9;
     pub const WRITE_EXTENDED_ADDRESS: u8 = 0xC5;
     pub const READ_EXTENDED_ADDRESS: u8 = 0xC8;
+    pub const ERASE_BLOCK: u8 = 0xD8;
+    pub const ERASE_BLOCK_4_BYTE: u8 = 0xDC;
     pub const EXIT_4_BYTE_MODE: u8 = 0xE9;
     pub const MODE_RESET: u8 = 0xFF;
 }
@@ -36,23 +42,23 @@ pub(crate) mod op {
 pub(crate) const MODE_CONTINUE: u8 = 0xA0;
 const MODE_NORMAL: u8 = 0xFF;
 
-/// The command for whichever of a three-byte and a four-byte opcode suits the part.
-fn addressed(part: &Part, [short, long]: [u8; 2], address: u32) -> Command {
-    if part.needs_4_byte_address() {
-        Command::at(long, address, 4)
-    } else {
-        Command::at(short, address, 3)
+/// The command for whichever of a three-byte and a four-byte opcode suits the chip.
+fn addressed(chip: &Profile, [short, long]: [u8; 2], address: u32) -> Command {
+    match chip.addressing {
+        Addressing::Three | Addressing::ThreeAfterExit => Command::at(short, address, 3),
+        Addressing::Four => Command::at(short, address, 4),
+        Addressing::FourByteOpcodes => Command::at(long, address, 4),
     }
 }
 
-pub(crate) fn program(part: &Part, address: u32, quad: bool) -> Command {
+pub(crate) fn program(chip: &Profile, address: u32, quad: bool) -> Command {
     if quad {
         Command {
             data_lines: Lines::Quad,
-            ..addressed(part, [0x32, 0x34], address)
+            ..addressed(chip, [0x32, 0x34], address)
         }
     } else {
-        addressed(part, [0x02, 0x12], address)
+        addressed(chip, [0x02, 0x12], address)
     }
 }
 
@@ -122,7 +128,7 @@ impl ReadMode {
 
     // Inlined so that a single-line bus, whose mode is a constant, links one row only.
     #[inline(always)]
-    pub(crate) fn command(self, part: &Part, address: u32) -> Command {
+    pub(crate) fn command(self, chip: &Profile, address: u32) -> Command {
         // No valid part has both word reads and four-byte addresses.
         let (opcodes, dummy_clocks) = match self {
             Self::Normal => ([0x03, 0x13], 0),
@@ -140,7 +146,7 @@ impl ReadMode {
             dummy_clocks,
             address_lines,
             data_lines,
-            ..addressed(part, opcodes, address)
+            ..addressed(chip, opcodes, address)
         }
     }
 }
@@ -165,11 +171,13 @@ pub enum Erase {
 impl Erase {
     /// The quickest erase, at typical timing, that starts at `from` and stays below `to`. Both are
     /// multiples of the sector size.
-    pub(crate) fn cheapest(part: &Part, from: u32, to: u32) -> Self {
+    pub(crate) fn cheapest(chip: &Profile, from: u32, to: u32) -> Self {
+        let part = chip.part;
         let fits = |size: u32| from.is_multiple_of(size) && to - from >= size;
-        if to - from == part.size() && part.chip_erase_beats_blocks() {
+        if to - from == chip.size() && chip.has_erase(Self::Chip) && part.chip_erase_beats_blocks()
+        {
             Self::Chip
-        } else if fits(64 << 10) {
+        } else if fits(64 << 10) && chip.has_erase(Self::Block64K) {
             Self::Block64K
         } else if fits(32 << 10) && part.has(Feature::Erase32K) {
             Self::Block32K
@@ -182,12 +190,12 @@ impl Erase {
         matches!(self, Self::Chip | Self::Chip60h)
     }
 
-    pub(crate) const fn size(self, part: &Part) -> u32 {
+    pub(crate) fn size(self, chip: &Profile) -> u32 {
         match self {
             Self::Sector => 4 << 10,
             Self::Block32K => 32 << 10,
             Self::Block64K => 64 << 10,
-            Self::Chip | Self::Chip60h => part.size(),
+            Self::Chip | Self::Chip60h => chip.size(),
         }
     }
 
@@ -199,15 +207,15 @@ impl Erase {
         }
     }
 
-    pub(crate) fn command(self, part: &Part, address: u32) -> Command {
+    pub(crate) fn command(self, chip: &Profile, address: u32) -> Command {
         // No valid part has both the 32 KiB erase and four-byte addresses.
         let opcodes = match self {
-            Self::Sector => [0x20, 0x21],
+            Self::Sector => [chip.sector_opcode, op::ERASE_SECTOR_4_BYTE],
             Self::Block32K => [0x52; 2],
-            Self::Block64K => [0xD8, 0xDC],
+            Self::Block64K => [op::ERASE_BLOCK, op::ERASE_BLOCK_4_BYTE],
             Self::Chip => return Command::new(0xC7),
             Self::Chip60h => return Command::new(0x60),
         };
-        addressed(part, opcodes, address)
+        addressed(chip, opcodes, address)
     }
 }

@@ -21,7 +21,9 @@ mod error;
 mod instruction;
 mod part;
 mod parts;
+mod profile;
 mod protection;
+mod sfdp;
 mod state;
 mod status;
 

@@ -107,6 +107,11 @@ impl Ticks {
 
 const CHIP_ERASE_TICK_MS: u32 = 50;
 
+pub(crate) const WINBOND: u8 = 0xEF;
+
+/// They need more than Winbond's parts: a Macronix MX25R, for one, takes 35 µs.
+const OTHER_MAKERS_WAKE_US: u16 = 100;
+
 /// A kind of chip: its ID, size, instructions, protection table and timings.
 ///
 /// Use a constant such as [`Part::W25Q128JV`], or describe another part:
@@ -129,6 +134,10 @@ pub struct Part {
     /// Other chips with this ID refuse writes for reasons that this part's registers do not show.
     /// A write enable latch that stays set is then taken as a refusal, and not as an emulator's way.
     pub(crate) may_hide_refusals: bool,
+    /// The row only stands for a chip that is driven from its SFDP table.
+    pub(crate) from_sfdp: bool,
+    /// Covers tRES1, tDP and tVSL.
+    pub(crate) wake_us: u16,
     first_byte_us: u8,
     next_byte_half_us: u8,
     page_us: Ticks,
@@ -157,6 +166,12 @@ impl Part {
             features: 0,
             protection: ProtectionBits::Bp3,
             may_hide_refusals: false,
+            from_sfdp: false,
+            wake_us: if id.0[0] == WINBOND {
+                20
+            } else {
+                OTHER_MAKERS_WAKE_US
+            },
             first_byte_us: 20,
             next_byte_half_us: 5,
             page_us: Ticks(400, 3000),
@@ -175,6 +190,12 @@ impl Part {
             name,
             size,
             id,
+            from_sfdp: false,
+            wake_us: if id.0[0] == WINBOND {
+                self.wake_us
+            } else {
+                OTHER_MAKERS_WAKE_US
+            },
             ..self
         }
     }
@@ -242,12 +263,13 @@ impl Part {
         self
     }
 
-    /// The part's name, such as `"W25X16"`.
+    /// The part's name, such as `"W25X16"`. It is `"SFDP"` for a chip that is driven from its table.
     pub const fn name(&self) -> &'static str {
         self.name
     }
 
-    /// The part's JEDEC ID.
+    /// The part's JEDEC ID. It is 00 00 00 for a chip that is driven from its SFDP table: ask that
+    /// with [`W25::jedec_id`](crate::W25::jedec_id).
     pub const fn id(&self) -> JedecId {
         self.id
     }
@@ -267,11 +289,27 @@ impl Part {
         self
     }
 
-    /// The -IM and -JM grades of the JV parts give memory type 70h where the others give 40h.
+    pub(crate) const fn waking_in(mut self, us: u16) -> Self {
+        self.wake_us = us;
+        self
+    }
+
+    /// Whether 35h is known to read a register or to do nothing. On some other makers' chips it
+    /// enters QPI mode, which only a power cycle or a four-line instruction ends.
+    pub(crate) const fn takes_35h(&self) -> bool {
+        self.id.0[0] == WINBOND || self.has(Feature::Status2)
+    }
+
+    /// The -IM and -JM grades of the JV parts give memory type 70h where the others give 40h. Among
+    /// the 1.8 V parts those grades give 80h, and the BW parts 50h, where the others give 60h.
     pub(crate) fn answers_to(&self, id: JedecId) -> bool {
         let [manufacturer, kind, capacity] = id.0;
-        let other_grade = kind == 0x70 && self.has(Feature::Status3);
-        self.id == id || other_grade && self.id.0 == [manufacturer, 0x40, capacity]
+        let usual_kind = match kind {
+            0x70 if self.has(Feature::Status3) => 0x40,
+            0x50 | 0x80 if manufacturer == WINBOND => 0x60,
+            _ => kind,
+        };
+        self.id == id || self.id.0 == [manufacturer, usual_kind, capacity]
     }
 
     pub(crate) const fn needs_4_byte_address(&self) -> bool {
@@ -281,7 +319,8 @@ impl Part {
     pub(crate) fn is_valid(&self) -> bool {
         use Feature::*;
         let has_any = |features: &[Feature]| features.iter().any(|&feature| self.has(feature));
-        self.size.is_power_of_two()
+        !self.from_sfdp
+            && self.size.is_power_of_two()
             && (1 << 16..=1 << 28).contains(&self.size)
             && (self.has(Status2) || !has_any(&[Quad, Suspend, Status3, Complement, OtpLock]))
             && (self.has(Quad) || !self.has(WordReads))

@@ -44,11 +44,11 @@ impl ProtectionBits {
 
 impl Part {
     /// Every range that the part can protect, once each, from the empty one to the whole chip in no
-    /// particular order.
+    /// particular order. There is none for a chip that is driven from its SFDP table.
     pub fn protection_ranges(&self) -> impl Iterator<Item = Range<u32>> + '_ {
         self.protection_settings().filter_map(|bits| {
             let range = self.protected_by(Status(bits));
-            (self.protection_for(&range) == Some(bits)).then_some(range)
+            (!self.from_sfdp && self.protection_for(&range) == Some(bits)).then_some(range)
         })
     }
 

@@ -5,18 +5,17 @@
 
 use core::ops::Range;
 
-use crate::{Erase, Error, Feature, Lines, Part, ReadMode, Status};
+use crate::profile::Profile;
+use crate::{Erase, Error, Feature, Lines, ReadMode, Status};
 
 /// The longest continuous read mode reset, in bytes: for dual I/O with four address bytes.
 pub(crate) const LONGEST_MODE_RESET: u8 = 3;
 
 #[derive(Debug)]
 pub(crate) struct State {
-    pub part: &'static Part,
+    pub chip: Profile,
     /// The registers as last read.
     pub status: Status,
-    /// The range that `status` protects.
-    pub protected: Range<u32>,
     /// The range of an erase that may be running or suspended.
     pub erasing: Range<u32>,
     /// That erase, if it can be suspended.
@@ -41,14 +40,13 @@ pub(crate) struct State {
 
 impl State {
     /// A chip about which nothing is known.
-    pub fn unknown(part: &'static Part) -> Self {
+    pub fn unknown(chip: Profile) -> Self {
         Self {
-            part,
+            chip,
             status: Status(0),
-            protected: 0..0,
             erasing: 0..0,
             suspendable: None,
-            busy_max: part.erase_time(Erase::Chip).max,
+            busy_max: chip.part.erase_time(Erase::Chip).max,
             unsettled: true,
             asleep: true,
             selected: false,
@@ -63,17 +61,32 @@ impl State {
     pub fn observe(&mut self, status: Status) {
         self.status = status;
         self.unsettled = false;
-        self.protected = if status.any(Status::WPS) {
-            0..0
-        } else {
-            self.part.protected_by(status)
-        };
         if !self.is_suspended() {
             self.erase_ended();
         } else if self.erasing.is_empty() {
             // Something else started this erase, so it could be anywhere.
-            self.erasing = 0..self.part.size();
+            self.erasing = 0..self.chip.size();
         }
+    }
+
+    /// The range that `status` is known to protect.
+    pub fn protected(&self) -> Range<u32> {
+        if self.status.any(Status::WPS) || self.chip.part.from_sfdp {
+            0..0
+        } else {
+            self.chip.part.protected_by(self.status)
+        }
+    }
+
+    /// Whether `range`, which is not empty, touches that range.
+    #[inline(never)]
+    pub fn protects(&self, range: &Range<u32>) -> bool {
+        overlap(range, &self.protected())
+    }
+
+    /// Whether `status` has block protection bits set whose range is not known.
+    pub fn may_protect_more(&self) -> bool {
+        self.chip.part.from_sfdp && self.status.any(Status::COMMON_BP)
     }
 
     pub fn erase_ended(&mut self) {
@@ -87,12 +100,12 @@ impl State {
 
     /// The address length of the instructions that have no four-byte opcode.
     pub fn modal_address_len(&self) -> u8 {
-        3 + u8::from(self.part.needs_4_byte_address() && self.status.any(Status::ADS))
+        3 + u8::from(self.chip.part.needs_4_byte_address() && self.status.any(Status::ADS))
     }
 
     /// The addresses of `len` bytes from `start`, if they are all on the chip.
     pub fn range<E>(&self, start: u32, len: usize) -> Result<Range<u32>, Error<E>> {
-        let room = self.part.size().checked_sub(start);
+        let room = self.chip.size().checked_sub(start);
         match (room, u32::try_from(len)) {
             (Some(room), Ok(len)) if len <= room => Ok(start..start + len),
             _ => Err(Error::OutOfBounds),
@@ -100,10 +113,18 @@ impl State {
     }
 
     pub fn require<E>(&self, feature: Feature) -> Result<(), Error<E>> {
-        if self.part.has(feature) {
+        if self.chip.part.has(feature) {
             Ok(())
         } else {
             Err(Error::PartLacks(feature))
+        }
+    }
+
+    pub fn require_known_protection<E>(&self) -> Result<(), Error<E>> {
+        if self.chip.part.from_sfdp {
+            Err(Error::UnknownProtection)
+        } else {
+            Ok(())
         }
     }
 
@@ -145,13 +166,18 @@ impl State {
         ReadMode::WIDE_FASTEST_FIRST
             .into_iter()
             .filter(|mode| !self.keep_continuous || mode.feature() != Some(Feature::WordReads))
-            .filter(|mode| address.is_multiple_of(mode.alignment(self.part)))
+            .filter(|mode| address.is_multiple_of(mode.alignment(self.chip.part)))
             .find(|&mode| self.require_mode::<()>(mode, bus).is_ok())
             .unwrap_or(ReadMode::Fast)
     }
 }
 
+/// Fails unless the chip is `known` to have an instruction that every part with a row has.
+pub(crate) fn require_vouched<E>(known: bool) -> Result<(), Error<E>> {
+    if known { Ok(()) } else { Err(Error::NotInSfdp) }
+}
+
 /// Whether two ranges share an address. `b` is `0..0` if it is empty, and `a` is not empty.
-pub(crate) fn overlap(a: &Range<u32>, b: &Range<u32>) -> bool {
+fn overlap(a: &Range<u32>, b: &Range<u32>) -> bool {
     a.start < b.end && b.start < a.end
 }

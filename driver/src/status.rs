@@ -30,6 +30,8 @@ impl Status {
     /// The two bits of output drive strength.
     pub const DRV: u32 = 3 << 21;
 
+    /// Where every maker keeps block protection bits, whatever each means.
+    pub(crate) const COMMON_BP: u32 = 0x3C;
     /// The one-time locks of the security registers.
     pub(crate) const LB: u32 = 7 << 11;
     /// Above 16 MiB: the chip is in four-byte address mode.

@@ -2,6 +2,7 @@
 
 use super::{Bus, DelayNs, W25};
 use crate::instruction::op;
+use crate::state::require_vouched;
 use crate::{Data, Erase, Error, Feature, SECTOR_SIZE, Status};
 
 /// tSUS: the longest that a suspend takes, and the least time from a resume to the next suspend.
@@ -13,7 +14,7 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
         ///
         /// Nothing is erased if any of it falls in the protected range.
         pub async fn erase(&mut self, mut from: u32, to: u32) -> Result<(), Error<B::Error>> {
-            if from > to || to > self.state.part.size() {
+            if from > to || to > self.state.chip.size() {
                 return Err(Error::OutOfBounds);
             }
             if !(from | to).is_multiple_of(SECTOR_SIZE as u32) {
@@ -21,12 +22,12 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
             }
             while from < to {
                 io!(self.admit(&(from..to)))?;
-                let erase = Erase::cheapest(self.state.part, from, to);
+                let erase = Erase::cheapest(&self.state.chip, from, to);
                 if io!(self.launch_erase(erase, from))? {
-                    io!(self.finish(self.state.part.erase_time(erase).typical))?;
+                    io!(self.finish(self.state.chip.erase_time(erase).typical))?;
                     self.state.erase_ended();
                 }
-                from += erase.size(self.state.part);
+                from += erase.size(&self.state.chip);
             }
             Ok(())
         }
@@ -44,8 +45,9 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
             if let Some(feature) = erase.feature() {
                 self.state.require(feature)?;
             }
-            let size = erase.size(self.state.part);
-            if address >= self.state.part.size() {
+            require_vouched(self.state.chip.has_erase(erase))?;
+            let size = erase.size(&self.state.chip);
+            if address >= self.state.chip.size() {
                 return Err(Error::OutOfBounds);
             }
             if !address.is_multiple_of(size) {
@@ -93,7 +95,7 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
 
         pub(super) async fn send_resume(&mut self) -> Result<(), Error<B::Error>> {
             let erase = self.state.suspendable.unwrap_or(Erase::Block64K);
-            self.state.busy_max = self.state.part.erase_time(erase).max;
+            self.state.busy_max = self.state.chip.erase_time(erase).max;
             self.state.unsettled = true;
             io!(self.send(op::RESUME))?;
             // BUSY takes 200 ns to show.
@@ -108,13 +110,13 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
             address: u32,
         ) -> Result<bool, Error<B::Error>> {
             self.state.require_not_suspended()?;
-            let range = address..address + erase.size(self.state.part);
+            let range = address..address + erase.size(&self.state.chip);
             self.state.erasing = range.clone();
             self.state.suspendable = (!erase.is_chip()).then_some(erase);
             // Beside an erase, checking the write enable latch first costs nothing.
             self.state.writable = false;
-            let command = erase.command(self.state.part, address);
-            let max_us = self.state.part.erase_time(erase).max;
+            let command = erase.command(&self.state.chip, address);
+            let max_us = self.state.chip.erase_time(erase).max;
             let after = io!(self.launch(&command, Data::None, max_us))?;
             if !after.any(Status::BUSY) {
                 io!(self.rule_out_refusal(&range, after))?;

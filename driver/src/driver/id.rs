@@ -2,6 +2,9 @@
 
 use super::{Bus, DelayNs, W25};
 use crate::instruction::op;
+use crate::profile::Profile;
+use crate::sfdp::{self, Basic, Directory, Entry};
+use crate::state::require_vouched;
 use crate::{Command, Data, Error, Feature, JedecId, Lines, ReadMode};
 
 impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
@@ -19,6 +22,7 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
 
         /// Reads the one-byte device ID (ABh).
         pub async fn device_id(&mut self) -> Result<u8, Error<B::Error>> {
+            require_vouched(!self.state.chip.part.from_sfdp)?;
             io!(self.ready())?;
             let mut id = [0];
             let command = Command::at(op::RELEASE_POWER_DOWN, 0, 3);
@@ -32,6 +36,7 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
             &mut self,
             lines: Lines,
         ) -> Result<[u8; 2], Error<B::Error>> {
+            require_vouched(!self.state.chip.part.from_sfdp)?;
             io!(self.ready())?;
             // Each has the shape of a read instruction.
             let (opcode, shape, address_len) = match (lines, self.state.modal_address_len()) {
@@ -43,7 +48,7 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
             let command = Command {
                 opcode: Some(opcode),
                 address_len,
-                ..shape.command(self.state.part, 0)
+                ..shape.command(&self.state.chip, 0)
             };
             let mut id = [0; 2];
             io!(self.transfer(&command, Data::Read(&mut id)))?;
@@ -62,6 +67,35 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
             let mut id = [0; 8];
             io!(self.transfer(&command, Data::Read(&mut id)))?;
             Ok(u64::from_be_bytes(id))
+        }
+
+        /// Reads the SFDP tables of an idle chip, in at most 259 short reads.
+        pub(super) async fn sfdp_profile(&mut self) -> Result<Option<Profile>, Error<B::Error>> {
+            let mut entry = Entry::default();
+            io!(self.read_sfdp(0, &mut entry))?;
+            let mut directory = Directory::default();
+            for index in 0..sfdp::header_count(entry) {
+                io!(self.read_sfdp(8 + 8 * index, &mut entry))?;
+                directory.add(entry);
+            }
+            let mut basic = Basic::default();
+            let dwords = basic.len().min(directory.basic_dwords.into());
+            let Some(listed @ [_, ..]) = basic.get_mut(..dwords) else {
+                return Ok(None);
+            };
+            io!(self.read_sfdp(directory.basic_at, listed.as_flattened_mut()))?;
+            if let Some(address) = directory.four_byte_at {
+                io!(self.read_sfdp(address, &mut entry))?;
+            }
+            Ok(directory.profile(&basic, entry))
+        }
+
+        async fn read_sfdp(&mut self, at: u32, bytes: &mut [u8]) -> Result<(), Error<B::Error>> {
+            let command = Command {
+                dummy_clocks: 8,
+                ..Command::at(op::READ_SFDP, at, 3)
+            };
+            io!(self.transfer(&command, Data::Read(bytes)))
         }
     );
 }

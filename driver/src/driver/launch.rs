@@ -9,7 +9,6 @@ use core::ops::Range;
 
 use super::{Bus, DelayNs, W25};
 use crate::instruction::op;
-use crate::state::overlap;
 use crate::{Command, Data, Error, PAGE_SIZE, ReadMode, Status};
 
 /// tPUW, the longest that a chip ignores write enable after power-up, plus a quarter.
@@ -27,9 +26,9 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
         /// Makes the chip ready, and fails if any of `range` cannot be changed.
         pub(super) async fn admit(&mut self, range: &Range<u32>) -> Result<(), Error<B::Error>> {
             // Look again before refusing: volatile protection may have gone since it was read.
-            self.state.unsettled |= overlap(range, &self.state.protected);
+            self.state.unsettled |= self.state.protects(range);
             io!(self.ready())?;
-            if overlap(range, &self.state.protected) {
+            if self.state.protects(range) {
                 return Err(Error::Protected);
             }
             self.state.require_not_erasing(range)
@@ -96,7 +95,7 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
         ) -> Result<(), Error<B::Error>> {
             io!(self.enable_writes(0))?;
             io!(self.settle())?;
-            if overlap(range, &self.state.protected) {
+            if self.state.protects(range) {
                 return Err(Error::Protected);
             }
             if self.state.status.any(Status::WPS) {
@@ -104,7 +103,12 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
                 if range.len() > PAGE_SIZE || io!(self.may_be_locked(range.start))? {
                     return Err(Error::Protected);
                 }
-            } else if self.state.part.may_hide_refusals && after.any(Status::WEL) {
+            } else if self.state.may_protect_more() {
+                // A program that ran has cleared the latch, and is then judged by its bytes.
+                if range.len() > PAGE_SIZE || after.any(Status::WEL) {
+                    return Err(Error::Protected);
+                }
+            } else if self.state.chip.part.may_hide_refusals && after.any(Status::WEL) {
                 return Err(Error::Refused);
             }
             Ok(())
@@ -123,13 +127,15 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
                 let mut chunk = [0; CHUNK];
                 let len = (range.end - address).min(CHUNK as u32);
                 let chunk = chunk.get_mut(..len as usize).unwrap_or_default();
-                let command = ReadMode::Fast.command(self.state.part, address);
+                let command = ReadMode::Fast.command(&self.state.chip, address);
                 io!(self.transfer(&command, Data::Read(chunk)))?;
                 let done = chunk.iter().all(|&byte| match wanted.next() {
                     Some(wanted) => byte & !wanted == 0,
                     None => byte == 0xFF,
                 });
-                if !done {
+                if !done && self.state.may_protect_more() {
+                    return Err(Error::Protected);
+                } else if !done {
                     return Err(Error::Refused);
                 }
                 address += len;

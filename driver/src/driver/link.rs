@@ -4,15 +4,20 @@
 
 use super::{Bus, DelayNs, W25};
 use crate::instruction::op;
+use crate::state::require_vouched;
 use crate::{Command, Data, Error, Feature, Status};
 
-/// Covers tDP, tRES1 and tVSL, which are 3 to 20 µs.
-const POWER_STEP_US: u32 = 20;
+/// The longest that a chip needs from a power-down until it can be released.
+const FALLING_ASLEEP_US: u32 = 50;
+
+/// No chip is taken to be busy for longer than this with every bit of its status set.
+const SILENCE_US: u32 = 8_000_000;
 
 impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
     functions!(
         /// Puts the chip into power-down, once it is idle. The next call wakes it.
         pub async fn power_down(&mut self) -> Result<(), Error<B::Error>> {
+            require_vouched(self.state.chip.has_power_down())?;
             io!(self.ready())?;
             self.state.require_not_suspended()?;
             self.state.asleep = true;
@@ -37,12 +42,13 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
         /// Makes the chip listen to opcodes. It may still be busy.
         pub(super) async fn wake(&mut self) -> Result<(), Error<B::Error>> {
             if self.state.asleep {
-                io!(self.delay.delay_us(POWER_STEP_US));
+                let us = self.state.chip.wake_us().min(FALLING_ASLEEP_US);
+                io!(self.delay.delay_us(us));
             }
             io!(self.end_continuous_read())?;
             if self.state.asleep {
                 io!(self.send(op::RELEASE_POWER_DOWN))?;
-                io!(self.delay.delay_us(POWER_STEP_US));
+                io!(self.delay.delay_us(self.state.chip.wake_us()));
                 self.state.asleep = false;
             }
             Ok(())
@@ -80,12 +86,19 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
                 if !Status(status.into()).any(Status::BUSY) {
                     return Ok(());
                 }
-                // Only a part with a second register can have every bit of the first one set.
-                if status == 0xFF && io!(self.register(op::READ_STATUS_2))? == 0xFF {
+                // The extra quarter allows for a delay whose clock runs fast.
+                let overdue = waited >= self.state.busy_max + self.state.busy_max / 4;
+                // A stuck line reads FFh, but so can a busy chip. A second register tells them
+                // apart, and where it is not safe to ask for one, only time does.
+                let gone = match (status, self.state.chip.part.takes_35h()) {
+                    (0xFF, true) => io!(self.register(op::READ_STATUS_2))? == 0xFF,
+                    (0xFF, false) => overdue || waited >= SILENCE_US,
+                    _ => false,
+                };
+                if gone {
                     return Err(Error::NoChip);
                 }
-                // The extra quarter allows for a delay whose clock runs fast.
-                if waited >= self.state.busy_max + self.state.busy_max / 4 {
+                if overdue {
                     return Err(Error::Timeout);
                 }
                 step = waited / 32 + 1;
@@ -102,10 +115,10 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
 
         pub(super) async fn registers(&mut self) -> Result<Status, Error<B::Error>> {
             let mut bits = u32::from(io!(self.register(op::READ_STATUS_1))?);
-            if self.state.part.has(Feature::Status2) {
+            if self.state.chip.part.has(Feature::Status2) {
                 bits |= u32::from(io!(self.register(op::READ_STATUS_2))?) << 8;
             }
-            if self.state.part.has(Feature::Status3) {
+            if self.state.chip.part.has(Feature::Status3) {
                 let third = io!(self.register(op::READ_STATUS_3))?;
                 // Older chips with a JV part's ID lack the register and leave the line floating.
                 if third != 0xFF {

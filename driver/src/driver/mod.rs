@@ -18,7 +18,7 @@ mod write;
 
 use super::{Bus, DelayNs, nor_flash};
 use crate::state::State;
-use crate::{Error, Part, SECTOR_SIZE};
+use crate::{Error, Part, SECTOR_SIZE, parts};
 
 /// A W25 flash chip on the bus `B`, timed by the delay `D`.
 ///
@@ -36,9 +36,10 @@ pub struct W25<B, D, W = (), H = ()> {
 }
 
 impl<B, D, W, H> W25<B, D, W, H> {
-    /// The part that was detected or named.
+    /// The part that was detected or named. For a chip that is driven from its SFDP table, it gives
+    /// the size that can be used and no [`Feature`](crate::Feature).
     pub fn part(&self) -> &'static Part {
-        self.state.part
+        parts::shown(&self.state.chip)
     }
 
     /// Gives back the bus, the delay, and the /WP and /HOLD pins. The chip stays as it is.
@@ -61,7 +62,7 @@ impl<B: Bus, D: DelayNs, W, H> nor_flash::ReadNorFlash for W25<B, D, W, H> {
     );
 
     fn capacity(&self) -> usize {
-        usize::try_from(self.part().size()).unwrap_or(usize::MAX)
+        usize::try_from(self.state.chip.size()).unwrap_or(usize::MAX)
     }
 }
 

@@ -10,17 +10,18 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
     functions!(
         /// Reads the range that the chip refuses to program or erase. It is `0..0` if there is none.
         pub async fn protected_range(&mut self) -> Result<Range<u32>, Error<B::Error>> {
+            self.state.require_known_protection()?;
             if io!(self.idle_status())?.any(Status::WPS) {
                 return Err(Error::BlockLocks);
             }
-            Ok(self.state.protected.clone())
+            Ok(self.state.protected())
         }
 
         /// Reads the rest of the chip: the range to mount a writable volume on. It is `0..0` if
         /// everything is protected.
         pub async fn unprotected_range(&mut self) -> Result<Range<u32>, Error<B::Error>> {
             let protected = io!(self.protected_range())?;
-            Ok(self.state.part.beside(&protected))
+            Ok(self.state.chip.part.beside(&protected))
         }
 
         /// Protects exactly `range`, which is empty or one of
@@ -30,7 +31,8 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
             range: Range<u32>,
             persistence: Persistence,
         ) -> Result<(), Error<B::Error>> {
-            let part = self.state.part;
+            self.state.require_known_protection()?;
+            let part = self.state.chip.part;
             let bits = part.protection_for(&range).ok_or(Error::NoSuchProtection)?;
             if io!(self.idle_status())?.any(Status::WPS) {
                 return Err(Error::BlockLocks);
@@ -41,6 +43,7 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
         /// Clears all individual block locks (98h) until the next power cycle. They apply while
         /// [`Status::WPS`] is set, and the chip powers up with every block locked.
         pub async fn unlock_blocks(&mut self) -> Result<(), Error<B::Error>> {
+            self.state.require_known_protection()?;
             self.state.require(Feature::Status3)?;
             io!(self.ready())?;
             self.state.require_not_suspended()?;
@@ -55,7 +58,8 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
 
         /// Reads what guards the status registers.
         pub async fn status_lock(&mut self) -> Result<StatusLock, Error<B::Error>> {
-            Ok(io!(self.idle_status())?.lock(self.state.part))
+            self.state.require_known_protection()?;
+            Ok(io!(self.idle_status())?.lock(self.state.chip.part))
         }
 
         /// Sets what guards the status registers, with a non-volatile write.
@@ -63,6 +67,7 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
         /// Lock-down and [`StatusLock::Forever`] are special-order options of the W25Q16BV.
         pub async fn set_status_lock(&mut self, lock: StatusLock) -> Result<(), Error<B::Error>> {
             const BOTH: u32 = Status::SRP0 | Status::SRP1;
+            self.state.require_known_protection()?;
             let status = io!(self.idle_status())?;
             let bits = match lock {
                 StatusLock::Unlocked => 0,

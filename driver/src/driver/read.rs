@@ -47,7 +47,7 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
                 io!(self.ready())?;
             }
             self.state.require_mode(mode, Self::BUS_LINES)?;
-            if !address.is_multiple_of(mode.alignment(self.state.part)) {
+            if !address.is_multiple_of(mode.alignment(self.state.chip.part)) {
                 return Err(Error::NotAligned);
             }
             io!(self.read_as(Some(mode), address, buffer))
@@ -85,7 +85,7 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
                 Lines::Single => ReadMode::Fast,
                 _ => self.state.fastest_read(address, Self::BUS_LINES),
             });
-            let mut command = mode.command(self.state.part, address);
+            let mut command = mode.command(&self.state.chip, address);
             if B::ADDRESS_LINES == Lines::Single {
                 return io!(self.transfer(&command, Data::Read(buffer)));
             }

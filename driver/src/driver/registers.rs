@@ -25,7 +25,8 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
             bits: u32,
             persistence: Persistence,
         ) -> Result<(), Error<B::Error>> {
-            if mask & !Status::writable(self.state.part) != 0 {
+            self.state.require_known_protection()?;
+            if mask & !Status::writable(self.state.chip.part) != 0 {
                 return Err(Error::NotWritable);
             }
             io!(self.change_status(mask, bits, persistence))
@@ -73,14 +74,14 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
             if mask & Status::REGISTER_3 != 0 {
                 io!(self.write_register(op::WRITE_STATUS_3, &[third], persistence))?;
             }
-            if mask & !Status::REGISTER_3 != 0 && self.state.part.has(Feature::Status2) {
+            if mask & !Status::REGISTER_3 != 0 && self.state.chip.part.has(Feature::Status2) {
                 // A one-byte write would clear QE on older parts. Some later ones ignore the second
                 // byte instead, and want 31h.
                 io!(self.write_register(op::WRITE_STATUS, &[first, second], persistence))?;
                 let wrong = Status((self.state.status.0 ^ new) & mask);
                 // Volatile bits that are already as wanted would hide that the byte was ignored.
                 let hidden = persistence == Persistence::NonVolatile
-                    && self.state.part.has(Feature::VolatileStatus)
+                    && self.state.chip.part.has(Feature::VolatileStatus)
                     && mask & Status::SRP0 == 0
                     && mask & !(old.0 ^ new) & Status::REGISTER_2 != 0;
                 if (hidden || wrong.any(Status::REGISTER_2)) && !wrong.any(Status::REGISTER_1) {
@@ -115,7 +116,7 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
                 return io!(self.ready());
             }
             let old = self.state.status;
-            let time = self.state.part.status_time();
+            let time = self.state.chip.part.status_time();
             self.state.writable = false;
             let after = io!(self.launch(&command, Data::Write(bytes), time.max))?;
             if after.any(Status::BUSY) {

@@ -8,12 +8,14 @@ use embedded_hal::digital::{OutputPin, PinState};
 use super::{Bus, DelayNs, W25};
 use crate::instruction::op;
 use crate::parts::UNIDENTIFIED;
+use crate::profile::{Addressing, Profile};
 use crate::state::State;
 use crate::{Command, Data, Error, Part, Status};
 
 impl<B: Bus, D: DelayNs> W25<B, D> {
     functions!(
-        /// Starts the chip and identifies it by its JEDEC ID.
+        /// Starts the chip and identifies it by its JEDEC ID or, if no built-in part has that ID, by
+        /// its SFDP table.
         ///
         /// A chip that is powered down or in continuous read mode is brought back, a suspended erase
         /// is resumed, and a running operation is waited for. Pass `&mut bus` to keep the bus when
@@ -62,7 +64,7 @@ impl<B, D, H> W25<B, D, (), H> {
             delay,
             write_protect: (),
             hold,
-            state: State::unknown(&UNIDENTIFIED),
+            state: State::unknown(Profile::of(&UNIDENTIFIED)),
         }
     }
 
@@ -92,18 +94,28 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
     functions!(
         /// Runs start-up again, after the chip's power was switched or something else has used it.
         pub async fn restart(&mut self) -> Result<(), Error<B::Error>> {
-            let part = self.state.part;
+            let chip = self.state.chip;
             self.state = State {
                 selected: self.state.selected,
                 keep_continuous: self.state.keep_continuous,
-                ..State::unknown(part)
+                ..State::unknown(chip)
             };
-            io!(self.start_named(part))
+            if !chip.part.from_sfdp {
+                return io!(self.start_named(chip.part));
+            }
+            let id = io!(self.jedec_id())?;
+            if io!(self.sfdp_profile())? != Some(chip) {
+                return Err(Error::WrongId(id));
+            }
+            io!(self.undo_leftovers())
         }
 
         async fn start_detected(&mut self) -> Result<(), Error<B::Error>> {
             let id = io!(self.jedec_id())?;
-            self.state.part = Part::for_id(id).ok_or(Error::UnknownId(id))?;
+            self.state.chip = match Part::for_id(id) {
+                Some(part) => Profile::of(part),
+                None => io!(self.sfdp_profile())?.ok_or(Error::UnknownId(id))?,
+            };
             io!(self.undo_leftovers())
         }
 
@@ -116,7 +128,7 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
             if !part.answers_to(id) {
                 return Err(Error::WrongId(id));
             }
-            self.state.part = part;
+            self.state.chip = Profile::of(part);
             io!(self.undo_leftovers())
         }
 
@@ -127,7 +139,12 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
                 io!(self.send_resume())?;
                 io!(self.ready())?;
             }
-            if self.state.part.needs_4_byte_address() && !self.state.status.any(Status::ADP) {
+            if self.state.chip.addressing == Addressing::ThreeAfterExit {
+                // Some makers want a write enable first. `ready` takes it back.
+                io!(self.enable_writes_patiently())?;
+                io!(self.send(op::EXIT_4_BYTE_MODE))?;
+            }
+            if self.state.chip.part.needs_4_byte_address() && !self.state.status.any(Status::ADP) {
                 self.state.unsettled = true;
                 if self.state.status.any(Status::ADS) {
                     io!(self.send(op::EXIT_4_BYTE_MODE))?;

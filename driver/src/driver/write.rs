@@ -3,9 +3,10 @@
 use super::{Bus, DelayNs, W25};
 use crate::{Data, Error, Lines, PAGE_SIZE, ReadMode, SECTOR_SIZE, Status, instruction};
 
-/// Splits off as much of `data` as fits before the next multiple of `unit` after `address`.
+/// Splits off as much of `data` as fits before the next multiple of `unit`, a power of two, after
+/// `address`.
 fn split(data: &[u8], address: u32, unit: usize) -> (&[u8], &[u8]) {
-    let room = unit - (address % unit as u32) as usize;
+    let room = unit - (address as usize & (unit - 1));
     data.split_at_checked(room).unwrap_or((data, &[]))
 }
 
@@ -27,11 +28,11 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
             io!(self.admit(&range))?;
             while !data.is_empty() {
                 let page;
-                (page, data) = split(data, address, PAGE_SIZE);
+                (page, data) = split(data, address, self.state.chip.page_size());
                 range = address..address + page.len() as u32;
                 let quad = B::DATA_LINES == Lines::Quad && self.require_quad().is_ok();
-                let command = instruction::program(self.state.part, address, quad);
-                let time = self.state.part.program_time(page.len() as u32);
+                let command = instruction::program(&self.state.chip, address, quad);
+                let time = self.state.chip.program_time(page.len() as u32);
                 let after = io!(self.launch(&command, Data::Write(page), time.max))?;
                 if after.any(Status::BUSY) {
                     io!(self.finish(time.typical))?;

@@ -18,6 +18,41 @@ fn every_part_is_detected_with_its_size() {
 }
 
 #[test]
+fn winbond_parts_without_a_constant_are_detected_and_work() {
+    // Each is played by a simulated part with the same instructions, which may be larger.
+    for (kinds, capacities, sim) in [
+        (&[0x30][..], 0x11..=0x14, Sim::W25X16),
+        (&[0x40], 0x12..=0x14, Sim::W25Q16BV),
+        (&[0x70], 0x15..=0x15, Sim::W25Q32JV),
+        (&[0x50, 0x60], 0x11..=0x14, Sim::W25Q16BV),
+        (&[0x60, 0x80], 0x15..=0x18, Sim::W25Q128JV),
+        (&[0x60, 0x80], 0x19..=0x19, Sim::W25Q256JV),
+    ] {
+        for (&kind, capacity) in kinds
+            .iter()
+            .flat_map(|k| capacities.clone().map(move |c| (k, c)))
+        {
+            // The W25X20CL has a constant, and shorter time-outs than its stand-in.
+            let is_cl = (kind, capacity) == (0x30, 0x12);
+            let chip = Bench::new(if is_cl { Sim::W25X20CL } else { sim });
+            chip.set_jedec_id([0xEF, kind, capacity]);
+            chip.set_sfdp(&[]);
+            chip.set_timing(norlog_sim::Timing::Worst);
+            let (mut flash, end) = (chip.detected(), 1 << capacity);
+            assert_eq!(flash.part().size(), end);
+            flash.write(end - 300, &[0; 300]).unwrap();
+            flash.erase(end - 100 * KIB, end).unwrap();
+            flash.power_down().unwrap();
+            flash.write(end - 300, &pattern(300)).unwrap();
+            assert_eq!(chip.peek(end - 300..end), pattern(300));
+            flash.restart().unwrap();
+            flash.set_protected_range(0..end, NonVolatile).unwrap();
+            assert_eq!(flash.write(0, b"x"), Err(Error::Protected));
+        }
+    }
+}
+
+#[test]
 fn no_part_claims_an_instruction_that_its_chip_lacks() {
     let opcodes = [
         (Feature::DualOutput, 0x3B),

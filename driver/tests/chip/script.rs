@@ -50,6 +50,10 @@ pub fn run(script: &[u8]) {
     if option(5) {
         chip.set_clock_hz(100_000);
     }
+    // Under another maker's ID, a part with an SFDP table is driven from that.
+    if place >= 128 && !option(6) && sim.supports(0x5A) {
+        chip.set_jedec_id([0xC8, 0x40, sim.jedec_id()[2]]);
+    }
     let model = Model {
         base: [0, (part.size() - WINDOW) / 2, part.size() - WINDOW][usize::from(place) % 3],
         bytes: vec![Some(0xFF); WINDOW as usize],
@@ -197,11 +201,11 @@ impl Model {
                 )
             }
         };
-        self.justify(outcome, changing);
+        self.justify(flash.part(), outcome, changing);
         outcome
     }
 
-    fn justify(&self, outcome: Outcome, changing: Range<u32>) {
+    fn justify(&self, part: &Part, outcome: Outcome, changing: Range<u32>) {
         let (protected, status) = (self.chip.protected_range(), self.chip.status());
         let overlaps = changing.start.max(protected.start) < changing.end.min(protected.end);
         match outcome {
@@ -209,6 +213,7 @@ impl Model {
             Err(Error::Protected) => assert!(overlaps),
             Err(Error::Suspended) => assert_ne!(status[1] & 0x80, 0),
             Err(Error::QuadDisabled) => assert_eq!(status[1] & 0x02, 0),
+            Err(Error::UnknownProtection) => assert_eq!(part.name(), "SFDP"),
             Err(Error::PartLacks(_) | Error::BusLacks(_) | Error::Bus(_)) => {}
             Err(error) => panic!("a healthy chip gave {error:?}"),
         }

@@ -5,6 +5,7 @@
 use embedded_hal::spi::{ErrorKind, ErrorType, Operation, SpiDevice};
 
 const CONFIG: *mut u32 = 0x7E63_0000 as _;
+const ADDRESS_MODE: *mut u32 = 0x7E63_0004 as _;
 const CONTROL: *mut u32 = 0x7E63_0010 as _;
 const WINDOW: *mut u8 = 0x9000_0000_usize as _;
 
@@ -26,6 +27,13 @@ impl Spi {
         let mut spi = Self(());
         spi.select(false);
         spi
+    }
+
+    /// Says whether the next reads have four address bytes or three, which is how it starts. QEMU's
+    /// controller counts them to find the dummy byte.
+    pub fn set_four_byte_addresses(&mut self, on: bool) {
+        // SAFETY: `self` owns the controller.
+        unsafe { ADDRESS_MODE.write_volatile(on.into()) };
     }
 
     fn select(&mut self, selected: bool) {
