@@ -4,8 +4,8 @@ use anyhow::Result;
 use clap::{Parser, Subcommand};
 
 use crate::commands::{
-    check, demo, files, format, hex, info, keys, lifetime, log, pack, salvage, serve, settings,
-    wear,
+    batch, check, convert, demo, files, format, info, keys, lifetime, log, pack, salvage, serve,
+    settings, wear,
 };
 use crate::console::Output;
 
@@ -17,8 +17,9 @@ macro_rules! examples {
 
 /// Makes, changes and examines images of norlog flash volumes
 ///
-/// An image is the raw content of a chip or a partition, as a programmer writes or dumps it. Sizes
-/// take 4096, 0x1000, 64K and 2M. An image or a settings file may have up to 256 MiB.
+/// An image is the raw content of a chip or a partition, as a programmer writes or dumps it.
+/// Commands that only read take Intel HEX and UF2 too. Sizes take 4096, 0x1000, 64K and 2M. An
+/// image or a sheet may have up to 256 MiB.
 ///
 /// Exit status: 0 done, 1 failed, 2 wrong usage, 3 cut by --cut-at.
 #[derive(Parser)]
@@ -59,6 +60,7 @@ pub enum Command {
     #[command(after_help = examples!(
         "norlog set flash.img serial A-1042",
         "norlog set flash.img uart/baud 115200 --as u32",
+        r#"norlog set flash.img cal '{"gain": 1.25, "offset": -12}' --as 'gain: f32, offset: i16'"#,
         "norlog set flash.img tls/cert --file cert.der"
     ))]
     Set(keys::Set),
@@ -66,6 +68,7 @@ pub enum Command {
     /// Print a key's exact bytes, or its typed value on a line
     #[command(after_help = examples!(
         "norlog get flash.img uart/baud --as u32",
+        "norlog get flash.img cal --as 'gain: f32, offset: i16'",
         "norlog get flash.img tls/cert > cert.der"
     ))]
     Get(keys::Get),
@@ -84,8 +87,9 @@ pub enum Command {
     /// Load settings from CSV or JSON, all or nothing
     ///
     /// CSV has the columns key, type and value. A type is bool, u8 to u64, i8 to i64, f32, f64 or
-    /// str, stored as the firmware's typed API reads it; or hex, stored as raw bytes. JSON is an
-    /// array of objects with the same fields. Keys that the file does not name are kept.
+    /// str, stored as the firmware's typed API reads it; hex, base64 or file (a path from the
+    /// sheet's folder), stored as raw bytes; or a layout. JSON is an array of objects with the same
+    /// fields. A sheet for ESP-IDF's NVS is read too. Keys that the file does not name are kept.
     #[command(after_help = examples!(
         "norlog import flash.img settings.csv",
         "norlog import flash.img settings.csv --decimal comma --encoding windows-1250",
@@ -94,11 +98,20 @@ pub enum Command {
     Import(settings::Import),
 
     /// Print every key as JSON that import reads back exactly
-    #[command(after_help = examples!("norlog export flash.img > settings.json"))]
+    ///
+    /// A layout file has entries such as `key cal@2 = {gain: f32, mode: enum {Off, On}}`, where 2
+    /// is the schema version, `key trim/* = [i16le; 3]` and `log samples = {temp: i16le, rh: u8}`.
+    #[command(after_help = examples!(
+        "norlog export flash.img > settings.json",
+        "norlog export dump.bin --layouts sensor.layouts"
+    ))]
     Export(settings::Export),
 
     /// Create or replace a file, atomically
-    #[command(after_help = examples!("norlog put flash.img app.bin /update/app.bin"))]
+    #[command(after_help = examples!(
+        "norlog mkdir flash.img /update -p",
+        "norlog put flash.img app.bin /update/app.bin"
+    ))]
     Put(files::Put),
 
     /// Print a file
@@ -106,7 +119,10 @@ pub enum Command {
     Cat(files::Cat),
 
     /// List a directory
-    #[command(after_help = examples!("norlog ls flash.img", "norlog ls flash.img /www -lR"))]
+    #[command(after_help = examples!(
+        "norlog ls flash.img",
+        "norlog ls flash.img /www -lR --attributes"
+    ))]
     Ls(files::Ls),
 
     /// Make a directory
@@ -132,7 +148,7 @@ pub enum Command {
     /// Symbolic links, sockets and devices are left out, each with a message; --follow-links stores
     /// what links point to instead. A name that is too long (over 64 bytes) or is not UTF-8 is an
     /// error, never shortened. Times and permissions are not stored, so the same tree always gives
-    /// the same image.
+    /// the same image. A file that the image already has, unchanged, is skipped.
     #[command(after_help = examples!(
         "norlog pack flash.img assets",
         "norlog pack flash.img site --to /www --follow-links"
@@ -182,7 +198,32 @@ pub enum Command {
 
     /// Write an image as Intel HEX, for a production programmer
     #[command(after_help = examples!("norlog hex flash.img flash.hex --base 0x90000000"))]
-    Hex(hex::Hex),
+    Hex(convert::Hex),
+
+    /// Write an image as UF2, for a USB bootloader
+    #[command(after_help = examples!(
+        "norlog uf2 flash.img flash.uf2 --base 0x10100000 --family rp2040"
+    ))]
+    Uf2(convert::Uf2),
+
+    /// Write the volume of an Intel HEX or UF2 file, or a partition, as a raw image
+    #[command(after_help = examples!(
+        "norlog bin dump.uf2 dump.bin",
+        "norlog bin chip.bin volume.bin --offset 1M"
+    ))]
+    Bin(convert::Files),
+
+    /// Make an image for each device in a sheet, and a manifest with their checksums
+    ///
+    /// The sheet has a row for each device, under headings such as serial:str, mac:hex and
+    /// cert:file. Each is a key and its type, and may end in @VERSION. /PATH:file makes a file and
+    /// not a key, and a heading that starts with # is left out. A repeated serial number, a missing
+    /// file or any other fault stops the run before anything is written.
+    #[command(after_help = examples!(
+        "norlog batch flash.img devices.csv run --base 0x90000000 --skip-blank --unique mac",
+        "norlog batch flash.img devices.csv run --format uf2 --family rp2040 --base 0x10100000 --changes-only"
+    ))]
+    Batch(batch::Batch),
 
     /// Serve an image as a simulated chip, to flashrom, on 127.0.0.1
     ///
@@ -211,7 +252,8 @@ pub enum LogCommand {
     /// Print the records, oldest first, one a line
     #[command(after_help = examples!(
         "norlog log read flash.img events --tail 20",
-        "norlog log read flash.img events --from 1500 --json"
+        "norlog log read flash.img events --from 1500 --json --as hex",
+        "norlog log read dump.bin samples --csv --as 'temp: i16le, rh: u8' > samples.csv"
     ))]
     Read(log::Read),
 
@@ -264,6 +306,9 @@ impl Command {
             Self::Wear(command) => command.run(out),
             Self::Lifetime(command) => command.run(out),
             Self::Hex(command) => command.run(out),
+            Self::Uf2(command) => command.run(out),
+            Self::Bin(files) => files.bin(out),
+            Self::Batch(command) => command.run(out),
             Self::Serve(command) => command.run(out),
         }
     }
@@ -281,7 +326,8 @@ mod tests {
         let calls: Vec<_> = calls.filter(|call| call.starts_with("norlog ")).collect();
         assert!(!calls.is_empty(), "{}", command.get_name());
         for call in calls {
-            let words = call.split(' ').take_while(|&word| word != ">");
+            let words = shlex::split(call).expect("quotes are closed");
+            let words = words.into_iter().take_while(|word| word != ">");
             if let Err(error) = Command::try_parse_from(words) {
                 panic!("{call}: {error}");
             }

@@ -2,7 +2,7 @@
 //!
 //! A reader that goes away changes neither what a command does nor its exit status.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
 use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
 
 use anstream::{AutoStream, ColorChoice};
@@ -69,6 +69,42 @@ pub fn note(message: impl Display) {
         let line = text::line(line.as_bytes());
         // There is nowhere left to report a failure to.
         _ = writeln!(anstream::stderr(), "{clear}norlog: {line}");
+    }
+}
+
+/// Lines for the user: enough to fix an input in one go, and few enough to read.
+#[derive(Default)]
+pub struct Digest {
+    lines: Vec<String>,
+    total: u64,
+}
+
+impl Digest {
+    const MAX_LINES: usize = 20;
+
+    pub fn push(&mut self, line: impl Display) {
+        self.total += 1;
+        if self.lines.len() < Self::MAX_LINES {
+            self.lines.push(line.to_string());
+        }
+    }
+
+    pub fn total(&self) -> u64 {
+        self.total
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.total == 0
+    }
+}
+
+impl Display for Digest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.lines.join("\n"))?;
+        match self.total - self.lines.len() as u64 {
+            0 => Ok(()),
+            more => write!(f, "\nand {more} more"),
+        }
     }
 }
 

@@ -10,7 +10,7 @@ use norlog::{Error, Keys, Kind, Log, Logs, MAX_RECORD_LEN, MAX_VALUE_LEN, OpenOp
 use serde::Serialize;
 
 use crate::device::{StoreError, Volume};
-use crate::sheet::Setting;
+use crate::setting::Setting;
 use crate::{console, text};
 
 /// How deep directories may nest. It also ends a walk through directories that form a loop.
@@ -27,7 +27,8 @@ impl<T> Listing<T> {
     pub fn ensure_whole(&self) -> Result<()> {
         ensure!(
             self.gaps == 0,
-            "damaged: not everything could be read; `norlog check` says more"
+            "damaged: not everything could be read; `norlog check` says more, \
+             and `norlog salvage` extracts what is intact"
         );
         Ok(())
     }
@@ -227,6 +228,20 @@ pub fn tree(volume: &mut Volume, dir: &[String]) -> Result<Listing<Node>> {
             }
         }
         items.push(node);
+    }
+    Ok(Listing { items, gaps })
+}
+
+/// The attributes of a file or a directory, by their number. The store has no list of them.
+pub fn attributes(volume: &mut Volume, path: &str) -> Result<Listing<(u8, Vec<u8>)>> {
+    let (mut items, mut gaps) = (Vec::new(), 0);
+    let mut buffer = [0; norlog::MAX_ATTRIBUTE_LEN];
+    for id in 0..=u8::MAX {
+        match volume.attribute(path, id, &mut buffer) {
+            Ok(found) => items.extend(found.map(|len| (id, buffer[..len].to_vec()))),
+            Err(Error::Corrupt) => gaps += 1,
+            Err(error) => return Err(error).with_context(|| text::plain(path)),
+        }
     }
     Ok(Listing { items, gaps })
 }

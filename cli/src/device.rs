@@ -17,7 +17,7 @@ pub type StoreError = norlog::Error<DeviceError>;
 /// Every sector size is a multiple of this.
 pub const SMALLEST_SECTOR: u32 = 4096;
 
-const MAX_VOLUME: u32 = 32 << 20;
+pub const MAX_VOLUME: u32 = 32 << 20;
 
 /// The erases that a W25's sector is rated for.
 pub const RATED_ERASES: u32 = 100_000;
@@ -126,7 +126,7 @@ pub struct Units {
     /// The least that the flash programs: 1, 2, 4, 8, 16 or 32
     #[arg(long, value_name = "N", default_value = "1", value_parser = units::parse_size)]
     pub write_size: u32,
-    /// The least that the flash erases: a power of two from 4K to 128K
+    /// The least that the flash erases: a power of two up to 128K. A sector is at least 4K
     #[arg(long, value_name = "N", default_value = "4K", value_parser = units::parse_size)]
     pub erase_size: u32,
 }
@@ -141,19 +141,21 @@ pub struct Geometry {
 
 impl Geometry {
     pub fn new(size: u32, units: Units) -> Result<Self> {
-        let (write_size, sector_size) = (units.write_size, units.erase_size);
+        let (write_size, erase_size) = (units.write_size, units.erase_size);
+        // As in firmware, smaller pages are erased several at a time.
+        let sector_size = erase_size.max(SMALLEST_SECTOR);
         ensure!(
             write_size.is_power_of_two() && write_size <= 32,
             "the write size must be 1, 2, 4, 8, 16 or 32, not {write_size}"
         );
         ensure!(
-            sector_size.is_power_of_two() && (SMALLEST_SECTOR..=128 << 10).contains(&sector_size),
-            "the erase size must be a power of two from 4 KiB to 128 KiB, not {}",
-            units::size(sector_size)
+            erase_size.is_power_of_two() && (write_size..=128 << 10).contains(&erase_size),
+            "the erase size must be a power of two from the write size to 128 KiB, not {}",
+            units::size(erase_size)
         );
         ensure!(
             size.is_multiple_of(sector_size),
-            "misaligned: the size, {}, is not a multiple of the erase size, {}",
+            "misaligned: the size, {}, is not a multiple of the sector size, {}",
             units::size(size),
             units::size(sector_size)
         );

@@ -88,6 +88,45 @@ pub fn xml(text: &str) -> String {
         .replace('"', "&quot;")
 }
 
+/// Whether a word is an English month's name, or three or more of its first letters.
+pub fn is_month(word: &str) -> bool {
+    let months = "january february march april may june july august september october november \
+                  december";
+    let word = word.to_ascii_lowercase();
+    word.len() >= 3 && months.split(' ').any(|month| month.starts_with(&word))
+}
+
+/// A CSV cell that a spreadsheet takes as text. An apostrophe goes before what it would run as a
+/// formula, or turn into a number, a date or a boolean.
+pub fn csv(text: &str) -> String {
+    let mut cell = escape(text.as_bytes(), |c, _| is_unsafe(c));
+    let lowercase = cell.trim().to_lowercase();
+    let mut words = lowercase.split(|c: char| !c.is_alphabetic());
+    let is_numeric = lowercase.contains(char::is_numeric)
+        && words.all(|word| matches!(word, "" | "e" | "t" | "z" | "am" | "pm") || is_month(word));
+    if is_numeric
+        || lowercase.starts_with(['=', '+', '-', '@', '#', '\'', '＝', '＋', '－', '＠'])
+        || matches!(lowercase.as_str(), "true" | "false")
+    {
+        cell.insert(0, '\'');
+    }
+    csv_quoted(cell)
+}
+
+/// A CSV cell for a file's name, which must still lead to the file.
+pub fn csv_name(name: &str) -> String {
+    let is_plain = name.starts_with(char::is_alphanumeric);
+    csv_quoted(format!("{}{name}", if is_plain { "" } else { "./" }))
+}
+
+/// A CSV cell with exactly this content.
+pub fn csv_quoted(cell: String) -> String {
+    match cell.contains([',', ';', '"']) || cell.trim() != cell {
+        true => format!("\"{}\"", cell.replace('"', "\"\"")),
+        false => cell,
+    }
+}
+
 /// One line of JSON. It also escapes the unsafe characters that JSON itself lets through.
 pub fn json(value: &impl Serialize) -> Result<String> {
     let mut text = String::new();
@@ -123,6 +162,20 @@ mod tests {
             assert!(!text.chars().any(is_unsafe), "{text:?}");
             assert_eq!(unescape(text.as_bytes()).unwrap(), name);
         }
+    }
+
+    #[test]
+    fn text_in_csv_stays_text() {
+        for text in [
+            "=1+1", "+1", "-x", "@A1", "007", "1E5", "1-2", "3 Mar", "TRUE", "#N/A", "'a",
+        ] {
+            assert_eq!(csv(text), format!("'{text}"));
+        }
+        for text in ["", "boot", "12 volts", "A-1042", "0x0012", "may", "é"] {
+            assert_eq!(csv(text), text);
+        }
+        assert_eq!(csv(" =a,\"b\""), r#""' =a,""b""""#);
+        assert_eq!(csv("\t=a\r\n"), r"\x09=a\x0d\x0a");
     }
 
     #[test]

@@ -30,6 +30,38 @@ pub fn parse_size(text: &str) -> Result<u32, String> {
     u32::try_from(number.saturating_mul(unit.into())).map_err(|_| "it must be below 4 GiB".into())
 }
 
+/// Where an image goes in a device's memory.
+#[derive(Clone, Copy)]
+pub struct Address {
+    pub value: u32,
+    /// What its digits would mean with `0x` before them, if they were typed without.
+    as_hex: Option<u32>,
+}
+
+/// Reads an address as a size.
+pub fn parse_address(text: &str) -> Result<Address, String> {
+    let digits = Some(text.trim()).filter(|text| text.bytes().all(|b| b.is_ascii_digit()));
+    Ok(Address {
+        value: parse_size(text)?,
+        as_hex: digits.and_then(|digits| u32::from_str_radix(digits, 16).ok()),
+    })
+}
+
+impl Address {
+    /// Why it is unlikely to be where a volume starts.
+    pub fn doubt(self) -> Option<String> {
+        let value = self.value;
+        let is_rounder = |hex: &u32| hex.trailing_zeros() > value.trailing_zeros().max(11);
+        match self.as_hex.filter(is_rounder) {
+            Some(hex) => Some(format!(
+                "{value} is decimal, so the image lands at {value:#x}; for hexadecimal, write {hex:#x}"
+            )),
+            None => (!value.is_multiple_of(KIB))
+                .then(|| format!("{value:#x} is hardly the start of a sector")),
+        }
+    }
+}
+
 /// Reads `START..END`, each a size.
 pub fn parse_range(text: &str) -> Result<Range<u32>, String> {
     let (start, end) = text.split_once("..").ok_or("write it like 0..64K")?;
@@ -113,6 +145,26 @@ mod tests {
         }
         for text in ["", "K", "-1", "1.5M", "4096M", "0x", "12Q", "1é"] {
             assert!(parse_size(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn an_address_that_lacks_its_0x_is_doubted() {
+        let doubt = |text| parse_address(text).unwrap().doubt();
+        for text in ["10000000", "08000000", "64000000", "110000", "1000"] {
+            assert!(doubt(text).unwrap().contains("decimal"), "{text}");
+        }
+        assert!(doubt("0x10000010").unwrap().contains("sector"));
+        for text in [
+            "0",
+            "4096",
+            "40960",
+            "268435456",
+            "0x10000000",
+            "1M",
+            "0x800",
+        ] {
+            assert_eq!(doubt(text), None, "{text}");
         }
     }
 

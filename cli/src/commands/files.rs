@@ -4,42 +4,22 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use norlog::{Error, Kind};
+use norlog::Kind;
 
 use crate::console::Output;
 use crate::contents::{self, Listing, Node, is_dir, join, split};
 use crate::device::Volume;
+use crate::host;
 use crate::image::{Source, Target};
 use crate::text::{self, plain};
-use crate::{host, units};
+use crate::writing::{create_dirs, explain, write_file};
 
-/// Copies a host file into the volume, and returns its length.
-pub fn store_file(volume: &mut Volume, from: &Path, to: &str) -> Result<u64> {
-    let content = host::read(
-        from,
-        contents::size_of(volume),
-        "a file that is to fit this volume",
-    )?;
-    let len = content.len() as u64;
-    match volume.write_file(to, &content) {
-        Err(error @ (Error::Full | Error::TooLarge { .. })) => {
-            let (size, free) = (units::size(len), units::size(volume.space()?.free()));
-            let from = text::path(from);
-            Err(error).context(format!("{from} ({size}) does not fit the {free} left"))
-        }
-        written => written.map(|()| len).with_context(|| plain(to)),
-    }
-}
-
-/// Makes a directory and those above it, where they are missing.
-pub fn create_dirs(volume: &mut Volume, names: &[String]) -> Result<()> {
-    for depth in 1..=names.len() {
-        let path = join(&names[..depth]);
-        if !is_dir(volume, &path) {
-            volume.create_dir(&path).with_context(|| plain(path))?;
-        }
-    }
-    Ok(())
+/// Copies a host file into the volume of `target`, and returns its length.
+pub fn store_file(volume: &mut Volume, target: &Target, from: &Path, to: &str) -> Result<u64> {
+    let limit = contents::size_of(volume);
+    let content = host::read(from, limit, "a file that is to fit this volume")?;
+    write_file(volume, to, &content, &text::path(from), target.may_be_cut())?;
+    Ok(content.len() as u64)
 }
 
 #[derive(clap::Args)]
@@ -55,7 +35,7 @@ pub struct Put {
 impl Put {
     pub fn run(self) -> Result<()> {
         self.target
-            .change(|volume| store_file(volume, &self.hostfile, &self.path).map(drop))
+            .change(|volume| store_file(volume, &self.target, &self.hostfile, &self.path).map(drop))
     }
 }
 
@@ -87,6 +67,9 @@ pub struct Ls {
     /// List everything below the directory
     #[arg(long, short = 'R', short_alias = 'r')]
     recursive: bool,
+    /// Show each entry's attributes below it, in hex
+    #[arg(long)]
+    attributes: bool,
 }
 
 impl Ls {
@@ -94,7 +77,7 @@ impl Ls {
         let mut volume = self.source.open()?;
         let found = volume.stat(&self.path).with_context(|| plain(&self.path))?;
         let names = split(&self.path);
-        let (listing, depth) = if found.kind() != Kind::Dir {
+        let (mut listing, depth) = if found.kind() != Kind::Dir {
             let file = Node {
                 names,
                 is_dir: false,
@@ -114,9 +97,28 @@ impl Ls {
                 (true, false) => write!(out, "file {:>10}  ", node.size)?,
             }
             writeln!(out, "{}", plain(node.names[depth..].join("/")))?;
+            if self.attributes {
+                listing.gaps += write_attributes(&mut volume, &node.path(), out)?;
+            }
         }
         listing.ensure_whole()
     }
+}
+
+/// Returns how many are damaged.
+fn write_attributes(volume: &mut Volume, path: &str, out: &mut Output) -> Result<usize> {
+    let attributes = contents::attributes(volume, path)?;
+    for (id, bytes) in attributes.items {
+        write!(out, "  attribute {id}: {}", hex::encode(&bytes))?;
+        match str::from_utf8(&bytes) {
+            Ok(text) if plain(text) == text => writeln!(out, " \"{text}\"")?,
+            _ => writeln!(out)?,
+        }
+    }
+    if attributes.gaps > 0 {
+        writeln!(out, "  damage hides some attributes")?;
+    }
+    Ok(attributes.gaps)
 }
 
 #[derive(clap::Args)]
@@ -136,6 +138,7 @@ impl Mkdir {
             true => create_dirs(volume, &split(&self.path)),
             false => volume
                 .create_dir(&self.path)
+                .map_err(|error| explain(volume, &self.path, error))
                 .with_context(|| plain(&self.path)),
         })
     }
@@ -160,7 +163,13 @@ impl Mv {
                 to.extend(split(&self.from).pop());
             }
             let to = join(&to);
-            let moved = volume.rename(&self.from, &to);
+            let moved =
+                volume
+                    .rename(&self.from, &to)
+                    .map_err(|error| match volume.stat(&self.from) {
+                        Ok(_) => explain(volume, &to, error),
+                        Err(_) => error.into(),
+                    });
             moved.with_context(|| format!("cannot move {} to {}", plain(&self.from), plain(to)))
         })
     }

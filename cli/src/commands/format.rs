@@ -77,12 +77,13 @@ impl Format {
         );
         let geometry = Geometry::new(size, self.units)?;
         ensure!(
-            offset.is_multiple_of(geometry.sector_size()),
+            offset.is_multiple_of(self.units.erase_size),
             "misaligned: the offset, {offset:#x}, is not a multiple of the erase size, {}",
-            units::size(geometry.sector_size())
+            units::size(self.units.erase_size)
         );
         Ok(Partition {
             offset,
+            address: offset,
             geometry,
             version: norlog::FORMAT_VERSION,
         })
@@ -104,6 +105,7 @@ impl Format {
 
     /// Pads `content` with blank flash to the chip's size, or a new file to the partition's end.
     fn dump_around(&self, partition: Partition, mut content: Vec<u8>) -> Result<Vec<u8>> {
+        crate::image::ensure_raw(&content)?;
         let range = partition.range();
         let had = units::size(content.len() as u64);
         let len = match self.chip_size().map(|size| size as usize) {

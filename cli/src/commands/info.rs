@@ -56,7 +56,7 @@ impl Info {
         let directories = tree.items.iter().filter(|node| node.is_dir).count();
         let facts = Facts {
             format_version: partition.version,
-            offset: partition.offset,
+            offset: partition.address,
             size: geometry.size(),
             write_size: geometry.write_size(),
             erase_size: geometry.sector_size(),

@@ -4,14 +4,14 @@ use std::ffi::{OsStr, OsString};
 use std::io::Write;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
-use norlog::{MAX_KEY_LEN, MAX_VALUE_LEN};
+use anyhow::{Context, Result, anyhow, ensure};
 
-use crate::console::Output;
+use super::typing::Typing;
+use crate::console::{self, Output};
 use crate::contents::{self, key_name};
 use crate::image::{Source, Target};
-use crate::value::{Notation, Type};
-use crate::{host, text};
+use crate::value::Notation;
+use crate::{setting, text, units, writing};
 
 #[derive(clap::Args)]
 struct Spelling {
@@ -26,11 +26,7 @@ impl Spelling {
             true => text::unescape(key.as_encoded_bytes())?,
             false => key.as_encoded_bytes().to_vec(),
         };
-        ensure!(
-            key.len() <= MAX_KEY_LEN,
-            "the key is too long: it takes {} bytes, and the limit is {MAX_KEY_LEN}",
-            key.len()
-        );
+        setting::check_key(&key)?;
         Ok(key)
     }
 }
@@ -47,12 +43,11 @@ pub struct Set {
     /// Take the value from a file, or from standard input for -
     #[arg(long, value_name = "F", conflicts_with = "value")]
     file: Option<PathBuf>,
-    /// Encode the value as the firmware's typed API reads it; hex gives raw bytes
-    #[arg(long = "as", value_name = "TYPE", ignore_case = true)]
-    kind: Option<Type>,
-    /// The schema version to store with the value; 0 is none
-    #[arg(long, value_name = "N", default_value = "0")]
-    schema_version: u16,
+    #[command(flatten)]
+    typing: Typing,
+    /// The schema version to store with the value [default: its layout's, or 0, which is none]
+    #[arg(long, value_name = "N")]
+    schema_version: Option<u16>,
     #[command(flatten)]
     spelling: Spelling,
 }
@@ -60,30 +55,41 @@ pub struct Set {
 impl Set {
     pub fn run(self) -> Result<()> {
         let key = self.spelling.bytes(&self.key)?;
-        let value = self.value().with_context(|| key_name(&key))?;
+        let (value, version) = self.value(&key).with_context(|| key_name(&key))?;
+        let mut old = 0;
         self.target.change(|volume| {
-            let stored = volume.put_versioned(&key, self.schema_version, &value);
+            old = writing::schema_version(volume, &key);
+            let stored = volume.put_versioned(&key, version.unwrap_or(0), &value);
             stored.with_context(|| key_name(&key))
-        })
+        })?;
+        if old != 0 && version.is_none() {
+            let lost = setting::version_lost(old, &format!("pass --schema-version {old}"));
+            console::note(format!("{}: {lost}", key_name(&key)));
+        }
+        Ok(())
     }
 
-    fn value(&self) -> Result<Vec<u8>> {
-        let limit = MAX_VALUE_LEN as u32;
-        let mut value = match (&self.file, self.kind) {
-            (Some(file), None) => host::read(file, limit, "a value")?,
-            (Some(file), Some(_)) => host::read(file, 8 * limit, "a value's text")?,
-            (None, _) => self.value.clone().unwrap_or_default().into_encoded_bytes(),
+    /// The bytes to store, and their schema version if one is given.
+    fn value(&self, key: &[u8]) -> Result<(Vec<u8>, Option<u16>)> {
+        let mut version = self.schema_version;
+        let layout = self.typing.resolve(|all| {
+            version = version.or(all.newest_version(key));
+            all.key(key, version.unwrap_or(0))
+        })?;
+        let given = self.value.clone().unwrap_or_default();
+        let value = match (&self.file, layout) {
+            (Some(file), None) => setting::read_value(file)?,
+            (None, None) => given.into_encoded_bytes(),
+            (Some(file), Some(layout)) => {
+                layout.encode(&setting::read_value_text(file)?, Notation::Usual)?
+            }
+            (None, Some(layout)) => {
+                let text = given.to_str().context("a typed value must be UTF-8")?;
+                layout.encode(text, Notation::Usual)?
+            }
         };
-        if let Some(kind) = self.kind {
-            let text = str::from_utf8(&value).context("a typed value must be UTF-8")?;
-            value = kind.encode(text, Notation::Usual)?;
-        }
-        ensure!(
-            value.len() <= MAX_VALUE_LEN,
-            "the value is too long: it takes {} bytes, and the limit is {limit}",
-            value.len()
-        );
-        Ok(value)
+        setting::check_value(&value)?;
+        Ok((value, version))
     }
 }
 
@@ -93,9 +99,8 @@ pub struct Get {
     source: Source,
     /// The key
     key: OsString,
-    /// Decode the value as the firmware's typed API wrote it; hex shows raw bytes
-    #[arg(long = "as", value_name = "TYPE", ignore_case = true)]
-    kind: Option<Type>,
+    #[command(flatten)]
+    typing: Typing,
     #[command(flatten)]
     spelling: Spelling,
 }
@@ -104,11 +109,20 @@ impl Get {
     pub fn run(self, out: &mut Output) -> Result<()> {
         let key = self.spelling.bytes(&self.key)?;
         let mut volume = self.source.open()?;
-        let value = contents::setting(&mut volume, &key)?.value;
-        let Some(kind) = self.kind else {
-            return Ok(out.write_all(&value)?);
+        let stored = contents::setting(&mut volume, &key)?;
+        let layout = self
+            .typing
+            .resolve(|all| all.key(&key, stored.schema_version));
+        let Some(layout) = layout.with_context(|| key_name(&key))? else {
+            return Ok(out.write_all(&stored.value)?);
         };
-        let mut shown = kind.decode(&value).with_context(|| key_name(&key))?;
+        let mut shown = layout.show(&stored.value).map_err(|error| {
+            let (key, size) = (
+                key_name(&key),
+                units::count(stored.value.len() as u64, "byte"),
+            );
+            anyhow!("{key}: the value ({size}) is not of type {layout}: {error}; --as hex shows it")
+        })?;
         if out.is_terminal() {
             shown = text::line(shown.as_bytes());
         }

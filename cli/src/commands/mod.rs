@@ -1,10 +1,11 @@
 //! One module for each command, or for a family of small ones.
 
+pub mod batch;
 pub mod check;
+pub mod convert;
 pub mod demo;
 pub mod files;
 pub mod format;
-pub mod hex;
 pub mod info;
 pub mod keys;
 pub mod lifetime;
@@ -13,4 +14,5 @@ pub mod pack;
 pub mod salvage;
 pub mod serve;
 pub mod settings;
+mod typing;
 pub mod wear;

@@ -10,11 +10,12 @@ use anyhow::{Context, Result, bail, ensure};
 use norlog::MAX_NAME_LEN;
 use walkdir::WalkDir;
 
-use super::files::{create_dirs, store_file};
+use super::files::store_file;
 use crate::contents::{self, MAX_DEPTH, join, split};
 use crate::device::Volume;
 use crate::host::{self, Folder};
 use crate::image::{Source, Target};
+use crate::writing::create_dirs;
 use crate::{console, text, units};
 
 #[derive(clap::Args)]
@@ -52,7 +53,10 @@ impl Pack {
         create_dirs(volume, &split(&self.to))?;
         for item in items {
             match item.size {
-                Some(_) => progress.inc(store_file(volume, &item.host_path, &join(&item.names))?),
+                Some(_) => {
+                    let to = join(&item.names);
+                    progress.inc(store_file(volume, &self.target, &item.host_path, &to)?);
+                }
                 None => create_dirs(volume, &item.names)?,
             }
         }

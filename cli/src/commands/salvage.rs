@@ -35,12 +35,12 @@ pub struct Salvage {
 
 impl Salvage {
     pub fn run(self, out: &mut Output) -> Result<()> {
-        let file = self.source.read()?;
-        let partition = self.source.locate_start(&file)?;
-        if partition.range().end > file.len() {
+        let dump = self.source.read()?;
+        let partition = self.source.locate_start(&dump)?;
+        if partition.range().end > dump.bytes.len() {
             console::note("the file is truncated, so the newest changes may be missing");
         }
-        let mut best = self.source.examine_at(&file, partition)?;
+        let mut best = self.source.examine_at(&dump.bytes, partition)?;
         let folder = self.destination.open(&self.source)?;
         let mut rescue = Rescue::new(&folder);
         if !best.mounts {
@@ -230,7 +230,7 @@ impl<'a> Rescue<'a> {
             return Ok(());
         }
         self.write(&self.path("settings.json", &[]), |out| {
-            sheet::write_json(&settings, out)
+            sheet::write_json(&settings, |_| None, out)
         })
     }
 

@@ -69,7 +69,7 @@ impl<'a> Folder<'a> {
 }
 
 /// `name`, with `%NN` for each character that would make it more or less than a file's name.
-fn host_name(name: &str, windows: bool) -> String {
+pub(super) fn host_name(name: &str, windows: bool) -> String {
     if name.is_empty() {
         return "%".into();
     }

@@ -3,12 +3,12 @@
 //! Its path always leads to the whole of the old content or the whole of the new.
 
 use std::fs::{self, File};
-use std::io::{self, Seek, Write};
+use std::io::{Seek, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use super::MAX_INPUT;
+use super::{MAX_INPUT, lock, partial};
 
 pub struct LockedFile {
     path: PathBuf,
@@ -24,12 +24,11 @@ impl LockedFile {
         ensure!(path.is_file(), "only a regular file can be changed");
         loop {
             let file = File::open(&path)?;
-            lock(&file)?;
+            lock::wait(&file)?;
             // The command that held the lock may have replaced the file.
             let locked = same_file::Handle::from_file(file.try_clone()?)?;
             if locked == same_file::Handle::from_path(&path)? {
-                let file = Some(file);
-                return Ok(Self { path, file });
+                return Ok(Self::new(path, Some(file)));
             }
         }
     }
@@ -39,8 +38,14 @@ impl LockedFile {
         if path.symlink_metadata().is_ok() {
             return Self::open(path);
         }
-        let path = std::path::absolute(path)?;
-        Ok(Self { path, file: None })
+        Ok(Self::new(std::path::absolute(path)?, None))
+    }
+
+    fn new(path: PathBuf, file: Option<File>) -> Self {
+        if let Some(folder) = path.parent() {
+            partial::clear_abandoned(folder);
+        }
+        Self { path, file }
     }
 
     pub fn is_empty(&self) -> Result<bool> {
@@ -59,13 +64,7 @@ impl LockedFile {
     /// Replaces the content, durably and atomically, and keeps the lock.
     pub fn replace(&mut self, bytes: &[u8]) -> Result<()> {
         let folder = self.path.parent().context("is a directory")?;
-        let mut new = tempfile::Builder::new()
-            .prefix(".norlog-")
-            .make_in(folder, |path| {
-                let mut options = File::options();
-                options.read(true).write(true).create_new(true).open(path)
-            })
-            .context("cannot create a file in its folder")?;
+        let mut new = partial::create(folder).context("cannot create a file in its folder")?;
         if let Some(old) = &self.file {
             let permissions = old.metadata()?.permissions();
             ensure!(!permissions.readonly(), "the file is read-only");
@@ -73,7 +72,6 @@ impl LockedFile {
         }
         new.write_all(bytes)?;
         new.as_file().sync_all()?;
-        lock(new.as_file())?;
         if cfg!(windows) {
             // Windows will not rename onto an open file.
             self.file = None;
@@ -83,21 +81,4 @@ impl LockedFile {
         _ = File::open(folder).and_then(|folder| folder.sync_all());
         Ok(())
     }
-}
-
-#[cfg(unix)]
-fn lock(file: &File) -> io::Result<()> {
-    use rustix::fs::{FlockOperation, flock};
-    // Any other error means that this file system has no locks.
-    if flock(file, FlockOperation::NonBlockingLockExclusive) == Err(rustix::io::Errno::WOULDBLOCK) {
-        crate::console::note("waiting for another command to finish with the file");
-        flock(file, FlockOperation::LockExclusive)?;
-    }
-    Ok(())
-}
-
-/// Locks elsewhere would shut out readers too.
-#[cfg(not(unix))]
-fn lock(_: &File) -> io::Result<()> {
-    Ok(())
 }

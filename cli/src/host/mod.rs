@@ -1,8 +1,12 @@
 //! Files on the host: bounded reads, atomic replacement, and a folder that cannot be escaped.
 
+mod delivery;
 mod folder;
+mod lock;
 mod locked;
+mod partial;
 
+use std::fmt;
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::Path;
@@ -11,16 +15,29 @@ use anyhow::{Context, Result, ensure};
 
 use crate::{text, units};
 
+pub use delivery::Delivery;
 pub use folder::Folder;
 pub use locked::LockedFile;
 
 /// The most that is read from an image or a settings file.
 pub const MAX_INPUT: u32 = 256 << 20;
 
+/// How a read ends that would pass its limit.
+#[derive(Debug)]
+pub struct TooLarge(String);
+
+impl fmt::Display for TooLarge {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "too large: {}", self.0)
+    }
+}
+
+impl std::error::Error for TooLarge {}
+
 /// Reads a whole file, or standard input for `-`. `what` names the thing that `limit` is for.
 pub fn read(path: &Path, limit: u32, what: &str) -> Result<Vec<u8>> {
     if path == Path::new("-") {
-        return read_stream(io::stdin(), limit, what).context("standard input");
+        return read_stream(io::stdin(), 0, limit, what).context("standard input");
     }
     let read = || read_open(&File::open(path)?, limit, what);
     read().with_context(|| text::path(path))
@@ -31,20 +48,22 @@ fn read_open(file: &File, limit: u32, what: &str) -> Result<Vec<u8>> {
     ensure!(!metadata.is_dir(), "is a directory");
     ensure!(
         metadata.len() <= limit.into(),
-        "too large: it has {}, and the limit for {what} is {}",
-        units::size(metadata.len()),
-        units::size(limit)
+        TooLarge(format!(
+            "it has {}, and the limit for {what} is {}",
+            units::size(metadata.len()),
+            units::size(limit)
+        ))
     );
-    read_stream(file, limit, what)
+    read_stream(file, metadata.len() as usize, limit, what)
 }
 
-fn read_stream(stream: impl Read, limit: u32, what: &str) -> Result<Vec<u8>> {
+fn read_stream(stream: impl Read, expected: usize, limit: u32, what: &str) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
+    bytes.try_reserve_exact(expected)?;
     stream.take(u64::from(limit) + 1).read_to_end(&mut bytes)?;
     ensure!(
         bytes.len() <= limit as usize,
-        "too large: the limit for {what} is {}",
-        units::size(limit)
+        TooLarge(format!("the limit for {what} is {}", units::size(limit)))
     );
     Ok(bytes)
 }

@@ -8,7 +8,7 @@ use std::fmt;
 use anyhow::{Context, Result};
 use norlog_sim::{Flash, Op, OpKind, Tear};
 
-use super::{Partition, Source};
+use super::{Dump, Partition, Source};
 use crate::device::{Device, Volume};
 use crate::host::LockedFile;
 use crate::{console, units};
@@ -33,6 +33,10 @@ pub struct Target {
 }
 
 impl Target {
+    pub fn may_be_cut(&self) -> bool {
+        self.cut_at.is_some()
+    }
+
     /// Mounts the volume, and saves what `change` does to it unless that fails.
     pub fn change(&self, change: impl FnOnce(&mut Volume) -> Result<()>) -> Result<()> {
         self.edit(|edit| change(&mut edit.volume))
@@ -42,9 +46,10 @@ impl Target {
     pub fn edit(&self, change: impl FnOnce(&mut Edit) -> Result<()>) -> Result<()> {
         let name = || self.source.name();
         let file = LockedFile::open(&self.source.image).with_context(name)?;
-        let content = file.read().with_context(name)?;
-        let partition = self.source.locate(&content)?;
-        let mut edit = Edit::new(self, file, content, partition);
+        let dump = Dump::raw(file.read().with_context(name)?);
+        super::ensure_raw(&dump.bytes).with_context(name)?;
+        let partition = self.source.locate(&dump)?;
+        let mut edit = Edit::new(self, file, dump.bytes, partition);
         let mounted = edit
             .volume
             .mount()

@@ -10,25 +10,77 @@ use norlog::{FORMAT_VERSION, Label};
 
 use super::Partition;
 use crate::device::{Geometry, SMALLEST_SECTOR, Units};
-use crate::units;
+use crate::{foreign, units};
 
 /// How many other volumes a message names.
-const MAX_HINTS: usize = 8;
+pub const MAX_HINTS: usize = 8;
+
+/// How far into a sector a label's name is.
+const NAME_AT: usize = 8;
 
 /// The newest label of each volume, by the volume's start. That is negative if the file begins
 /// inside the volume.
-fn volumes(file: &[u8], alignment: u32) -> BTreeMap<i64, Label> {
-    let mut volumes = BTreeMap::<i64, Label>::new();
-    for at in (alignment as usize..file.len()).step_by(SMALLEST_SECTOR as usize) {
-        if let Some(label) = norlog::probe(&file[at..]) {
-            let start = at as i64 - i64::from(label.offset());
-            let newest = volumes.entry(start).or_insert(label);
-            if label.sequence() > newest.sequence() {
-                *newest = label;
-            }
-        }
+type Volumes = BTreeMap<i64, Label>;
+
+fn note_label(volumes: &mut Volumes, at: i64, label: Label) {
+    let newest = volumes
+        .entry(at - i64::from(label.offset()))
+        .or_insert(label);
+    if label.sequence() > newest.sequence() {
+        *newest = label;
+    }
+}
+
+fn labels(file: &[u8], alignment: u32) -> impl Iterator<Item = (i64, Label)> {
+    let places = (alignment as usize..file.len()).step_by(SMALLEST_SECTOR as usize);
+    places.filter_map(|at| Some((at as i64, norlog::probe(&file[at..])?)))
+}
+
+fn volumes(file: &[u8], alignment: u32) -> Volumes {
+    let mut volumes = Volumes::new();
+    labels(file, alignment).for_each(|(at, label)| note_label(&mut volumes, at, label));
+    volumes
+}
+
+pub fn has_label(file: &[u8]) -> bool {
+    labels(file, 0).next().is_some()
+}
+
+/// The volumes in these pieces of flash, each of which starts on a multiple of 4 KiB. On flash with
+/// smaller pages, a volume need not.
+pub fn anywhere<'a>(pieces: impl Iterator<Item = (u32, &'a [u8])>) -> Volumes {
+    let (mut volumes, mut unaligned) = (Volumes::new(), Vec::new());
+    for (address, piece) in pieces {
+        let address = i64::from(address);
+        labels(piece, 0).for_each(|(at, label)| note_label(&mut volumes, address + at, label));
+        let names = piece.windows(4).skip(NAME_AT).enumerate();
+        let places = names.filter(|(_, name)| name == b"NLOG").map(|(at, _)| at);
+        unaligned.extend(
+            places.filter_map(|at| Some((address + at as i64, norlog::probe(&piece[at..])?))),
+        );
+    }
+    // A volume may hold an image of another as a file.
+    unaligned.retain(|&(at, _)| {
+        let before = volumes.range(..=at).next_back();
+        before.is_none_or(|(start, label)| at >= start + i64::from(label.volume_size()))
+    });
+    for (at, label) in unaligned {
+        note_label(&mut volumes, at, label);
     }
     volumes
+}
+
+/// The write size of the flash that `file` is for, or why it holds no whole volume to tell by.
+pub fn write_size(file: &[u8]) -> Result<u32, String> {
+    let volumes = anywhere([(0, file)].into_iter());
+    let whole = volumes.iter().filter(|&(&start, label)| {
+        start >= 0 && start + i64::from(label.volume_size()) <= file.len() as i64
+    });
+    let write_size = whole.map(|(_, label)| label.write_size().min(32)).max();
+    write_size.ok_or_else(|| match volumes.is_empty() {
+        true => format!("no norlog volume: {}", describe(file, 0)),
+        false => "truncated: it holds only part of a norlog volume".into(),
+    })
 }
 
 pub fn find(file: &[u8], offset: u32, size: Option<u32>) -> Result<Partition> {
@@ -54,6 +106,7 @@ pub fn find(file: &[u8], offset: u32, size: Option<u32>) -> Result<Partition> {
     }
     Ok(Partition {
         offset,
+        address: offset,
         geometry,
         version: label.version(),
     })
@@ -73,7 +126,11 @@ pub fn ensure_whole(file: &[u8], partition: Partition) -> Result<()> {
 
 /// Says what is at `offset`, and where in the file volumes are.
 fn absence(file: &[u8], offset: u32, size: Option<u32>) -> String {
-    let mut others = volumes(file, 0);
+    // What an archive holds may look like a volume at some odd offset.
+    if let Some(format) = foreign::image(file).filter(|_| !has_label(file)) {
+        return format;
+    }
+    let others = anywhere([(0, file)].into_iter());
     let offset = offset as usize;
     let is_inside = others.iter().any(|(&start, label)| {
         (start..start + i64::from(label.volume_size())).contains(&(offset as i64))
@@ -94,22 +151,22 @@ fn absence(file: &[u8], offset: u32, size: Option<u32>) -> String {
         region => describe(region.unwrap_or_default(), offset),
     };
     let mut message = format!("no norlog volume at offset {offset:#x}: {found}");
-    while others.len() > MAX_HINTS {
-        others.pop_last();
-    }
-    for (start, label) in others {
-        let size = units::size(label.volume_size());
-        message += &match start {
-            0.. => {
-                format!("\na norlog volume of {size} is at {start:#x}: pass --offset {start:#x}")
-            }
-            _ => format!(
-                "\nthe file is truncated: it lacks the first {} of a norlog volume of {size}",
-                units::size(start.unsigned_abs())
-            ),
-        };
+    for (start, label) in others.into_iter().take(MAX_HINTS) {
+        message += &hint(start, label.volume_size());
     }
     message
+}
+
+/// A further line for a message, about a volume that was not asked for.
+pub fn hint(start: i64, size: u32) -> String {
+    let size = units::size(size);
+    match start {
+        0.. => format!("\na norlog volume of {size} is at {start:#x}: pass --offset {start:#x}"),
+        _ => format!(
+            "\nthe file is truncated: it lacks the first {} of a norlog volume of {size}",
+            units::size(start.unsigned_abs())
+        ),
+    }
 }
 
 fn describe(region: &[u8], offset: usize) -> String {
@@ -119,18 +176,14 @@ fn describe(region: &[u8], offset: usize) -> String {
             .iter()
             .any(|&at| block.get(at..at + 8) == Some(b"littlefs"))
     });
-    let is_intel_hex = region.starts_with(b":")
-        && region
-            .get(1..11)
-            .is_some_and(|digits| digits.iter().all(u8::is_ascii_hexdigit));
     let found = if region.iter().all(|&byte| byte == 0xFF) {
         "blank flash (all FFh), not formatted".into()
     } else if region.iter().all(|&byte| byte == 0) {
         "only zeros, not formatted; did the programmer reach the chip?".into()
     } else if let Some(block) = littlefs {
         format!("a littlefs superblock is at {:#x}", offset + block * 128)
-    } else if is_intel_hex {
-        return "this is Intel HEX; convert it to a raw binary image first".into();
+    } else if let Some(format) = foreign::image(region) {
+        return format;
     } else {
         "unknown data: not formatted, or damaged beyond recognition".to_owned()
     };

@@ -4,19 +4,22 @@
 //! file, and a [`Target`] writes it only as a whole.
 
 mod edit;
+mod extract;
 mod locate;
 
 use std::ops::Range;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, bail};
 use norlog::{Config, Error};
 use norlog_sim::Flash;
 
+use crate::addressed::Format;
 use crate::device::{Device, Geometry, StoreError, Volume};
 use crate::{console, contents, host, text, units};
 
 pub use edit::{Edit, PowerCut, Target};
+pub use locate::write_size;
 
 /// How many journal sectors are tried in a damaged volume, newest first.
 const MAX_STATES: u32 = 256;
@@ -35,10 +38,44 @@ pub struct Source {
     pub size: Option<u32>,
 }
 
-/// Where a volume lies in its file.
+/// What a file holds of a flash.
+pub struct Dump {
+    pub bytes: Vec<u8>,
+    /// If the file has addresses, `bytes` are its volume alone, which starts at this one.
+    pub address: Option<u32>,
+    /// Whether the file has other data besides.
+    is_part: bool,
+}
+
+impl Dump {
+    fn raw(bytes: Vec<u8>) -> Self {
+        Self {
+            bytes,
+            address: None,
+            is_part: false,
+        }
+    }
+}
+
+/// The format of a file that is not a raw image. One that is may start with any bytes at all.
+fn addressed_format(file: &[u8]) -> Option<Format> {
+    Format::of(file).filter(|_| !locate::has_label(file))
+}
+
+/// Refuses a file that is not a raw image, as one to change.
+pub fn ensure_raw(file: &[u8]) -> Result<()> {
+    match addressed_format(file) {
+        Some(format) => bail!("{format} can only be read; `norlog bin` makes a raw image of it"),
+        None => Ok(()),
+    }
+}
+
+/// Where a volume lies in its [`Dump`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Partition {
     pub offset: u32,
+    /// The offset to show: its address, if the file has those.
+    pub address: u32,
     pub geometry: Geometry,
     pub version: u8,
 }
@@ -66,34 +103,54 @@ impl Source {
         text::path(&self.image)
     }
 
-    pub fn read(&self) -> Result<Vec<u8>> {
-        host::read(&self.image, host::MAX_INPUT, "an image")
+    pub fn read(&self) -> Result<Dump> {
+        let file = host::read(&self.image, host::MAX_INPUT, "an image")?;
+        let Some(format) = addressed_format(&file) else {
+            return Ok(Dump::raw(file));
+        };
+        let extract = || extract::volume(&format.read(file)?, self.offset);
+        extract().with_context(|| format!("{}, read as {format}", self.name()))
     }
 
-    /// The volume in `file`, even if the file ends before it does.
-    pub fn locate_start(&self, file: &[u8]) -> Result<Partition> {
-        locate::find(file, self.offset.unwrap_or(0), self.size).with_context(|| self.name())
+    /// As [`read`](Self::read), for a command whose output goes to a device.
+    pub fn read_to_copy(&self) -> Result<Dump> {
+        let dump = self.read()?;
+        if let Some(address) = dump.address.filter(|_| dump.is_part) {
+            console::note(format!(
+                "{}: only the volume at {address:#x} is taken, and not the file's other data",
+                self.name()
+            ));
+        }
+        Ok(dump)
     }
 
-    /// The volume in `file`, or an account of what is there instead.
-    pub fn locate(&self, file: &[u8]) -> Result<Partition> {
-        let partition = self.locate_start(file)?;
-        locate::ensure_whole(file, partition).with_context(|| self.name())?;
+    /// The volume in `dump`, even if that ends before it does.
+    pub fn locate_start(&self, dump: &Dump) -> Result<Partition> {
+        let offset = self.offset.filter(|_| dump.address.is_none()).unwrap_or(0);
+        let found = locate::find(&dump.bytes, offset, self.size).with_context(|| self.name())?;
+        let address = dump.address.unwrap_or(offset);
+        Ok(Partition { address, ..found })
+    }
+
+    /// The volume in `dump`, or an account of what is there instead.
+    pub fn locate(&self, dump: &Dump) -> Result<Partition> {
+        let partition = self.locate_start(dump)?;
+        locate::ensure_whole(&dump.bytes, partition).with_context(|| self.name())?;
         Ok(partition)
     }
 
     /// Mounts the volume read-only.
     pub fn open(&self) -> Result<Volume> {
-        let file = self.read()?;
-        let partition = self.locate(&file)?;
+        let dump = self.read()?;
+        let partition = self.locate(&dump)?;
         let config = partition.geometry.config().read_only();
-        mount(&partition.flash(&file), config).map_err(|error| self.mount_failure(error))
+        mount(&partition.flash(&dump.bytes), config).map_err(|error| self.mount_failure(error))
     }
 
     /// As [`open`](Self::open), but makes do with what is left of a volume that will not mount.
     pub fn examine(&self) -> Result<Examined> {
-        let file = self.read()?;
-        self.examine_at(&file, self.locate(&file)?)
+        let dump = self.read()?;
+        self.examine_at(&dump.bytes, self.locate(&dump)?)
     }
 
     pub fn examine_at(&self, file: &[u8], partition: Partition) -> Result<Examined> {
@@ -158,7 +215,7 @@ fn best_state(flash: &Flash, geometry: Geometry) -> Option<(usize, Volume)> {
     Some((age, newest.swap_remove(age)))
 }
 
-fn mount(flash: &Flash, config: Config) -> Result<Volume, StoreError> {
+pub fn mount(flash: &Flash, config: Config) -> Result<Volume, StoreError> {
     let mut volume = Volume::new(Device::new(flash.clone()), config);
     volume.mount()?;
     Ok(volume)

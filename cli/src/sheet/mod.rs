@@ -1,34 +1,32 @@
-//! Settings files: CSV and JSON in, JSON out.
+//! Sheets: settings as CSV or JSON, and the devices of a production run as CSV.
 //!
-//! A file gives all of its settings or none, and each complaint names its line.
+//! A sheet gives all that it holds or nothing, and each complaint names its line.
 
 mod csv;
-mod encoding;
+mod devices;
+mod doubts;
+mod files;
+mod findings;
 mod json;
+mod kind;
+mod nvs;
 mod rows;
+mod settings;
+mod table;
 
-use std::collections::BTreeMap;
-use std::collections::btree_map::Entry;
+use std::path::Path;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result};
 use encoding_rs::Encoding;
-use norlog::{MAX_KEY_LEN, MAX_VALUE_LEN};
 
-use crate::value::{Decimal, Notation, integer};
-use crate::{console, text};
+use crate::value::{Decimal, Notation, decimal_mark, integer};
+use crate::{encoding, text};
+use files::Home;
+use settings::Settings;
 
-pub use json::write as write_json;
-
-/// Enough to fix a sheet in one go, and few enough to read.
-const MAX_COMPLAINTS: usize = 20;
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Setting {
-    pub key: Vec<u8>,
-    pub value: Vec<u8>,
-    /// 0 stands for none.
-    pub schema_version: u16,
-}
+pub use devices::{Content, Device, Devices, Identity};
+pub use json::{Typed, write as write_json};
+pub use settings::Entry;
 
 /// What the user may say about a file that does not speak for itself.
 #[derive(Clone, Copy, Default, clap::Args)]
@@ -41,98 +39,56 @@ pub struct Options {
     decimal: Option<Decimal>,
 }
 
-/// The settings of a file with their line numbers, in the order of their keys.
-pub fn read(bytes: &[u8], options: Options) -> Result<Vec<(usize, Setting)>> {
-    let text = encoding::decode(bytes, options.encoding)?;
-    let mut sheet = Sheet::default();
-    if json::looks_like(&text) {
-        json::read(&text, options.decimal, &mut sheet)?;
-    } else {
-        csv::read(&text, options.decimal, &mut sheet)?;
-    }
-    sheet.finish()
-}
-
-#[derive(Default)]
-struct Sheet {
-    settings: BTreeMap<Vec<u8>, (usize, Setting)>,
-    complaints: Vec<String>,
-    bad_lines: usize,
-}
-
-impl Sheet {
-    fn add(&mut self, line: usize, setting: Result<Setting>) {
-        if let Err(error) = setting.and_then(|setting| self.insert(line, setting)) {
-            self.bad_lines += 1;
-            if self.bad_lines <= MAX_COMPLAINTS {
-                self.complaints.push(format!("line {line}: {error:#}"));
-            }
-        }
+impl Options {
+    pub fn decode(self, bytes: Vec<u8>) -> Result<String> {
+        encoding::decode(bytes, self.encoding)
     }
 
-    fn insert(&mut self, line: usize, setting: Setting) -> Result<()> {
-        for (what, len, max) in [
-            ("key", setting.key.len(), MAX_KEY_LEN),
-            ("value", setting.value.len(), MAX_VALUE_LEN),
-        ] {
-            ensure!(
-                len <= max,
-                "the {what} is too long: it takes {len} bytes, and the limit is {max}"
-            );
+    /// How to read the numbers of a sheet that has these.
+    fn notation(self, numbers: impl Iterator<Item = String>) -> Notation {
+        if let Some(decimal) = self.decimal {
+            return Notation::Known(decimal);
         }
-        match self.settings.entry(setting.key.clone()) {
-            Entry::Vacant(entry) => entry.insert((line, setting)),
-            Entry::Occupied(first) => bail!(
-                "the key \"{}\" is repeated from line {}",
-                text::plain(first.key()),
-                first.get().0
-            ),
-        };
-        Ok(())
-    }
-
-    fn finish(mut self) -> Result<Vec<(usize, Setting)>> {
-        if self.bad_lines > MAX_COMPLAINTS {
-            let more = self.bad_lines - MAX_COMPLAINTS;
-            self.complaints.push(format!("and {more} more"));
+        let (mut commas, mut points) = (false, false);
+        for mark in numbers.filter_map(|number| decimal_mark(&number)) {
+            commas |= mark == Decimal::Comma;
+            points |= mark == Decimal::Point;
         }
-        ensure!(self.complaints.is_empty(), self.complaints.join("\n"));
-        if self.settings.is_empty() {
-            console::note("the file holds no settings");
+        match (commas, points) {
+            (true, true) => Notation::Mixed,
+            (true, false) => Notation::Commas,
+            (false, _) => Notation::Usual,
         }
-        Ok(self.settings.into_values().collect())
     }
 }
 
-fn schema_version(text: &str) -> Result<u16> {
+/// The settings of the file at `path`, in the order of their keys. Reading stops at the line where
+/// they cannot fit a volume of `room` bytes, which bounds its time and memory.
+pub fn read(bytes: Vec<u8>, path: &Path, options: Options, room: u32) -> Result<Vec<Entry>> {
+    let text = options.decode(bytes)?;
+    let mut settings = Settings::new(room);
+    match json::looks_like(&text) {
+        true => json::read(&text, options, Home::of(path), &mut settings)?,
+        false => csv::read(&text, options, Home::of(path), &mut settings)?,
+    }
+    settings.finish()
+}
+
+fn schema_version(text: &str) -> Result<Option<u16>> {
     match text.trim() {
-        "" => Ok(0),
+        "" => Ok(None),
         text => integer(text, Notation::Usual, 0..=u16::MAX)
+            .map(Some)
             .with_context(|| format!("the schema version {}", text::quoted(text))),
     }
 }
 
-/// Text is stored exactly, since a network's name or a password must be. Pasting brings in odd
-/// spaces and detached accents that no editor shows, so the user is told of those.
-fn warn_of_lookalikes(line: usize, what: &str, text: &str) {
-    let is_lookalike = |c: &char| {
-        (c.is_whitespace() && !c.is_ascii())
-            || matches!(
-                c,
-                '\u{ad}' | '\u{300}'..='\u{36f}' | '\u{200b}' | '\u{feff}'
-            )
-    };
-    let oddity = match text.chars().find(is_lookalike).map(u32::from) {
-        Some(c) => format!("has U+{c:04X}"),
-        None if text.trim_matches(' ') != text => "starts or ends with a space".into(),
-        None => return,
-    };
-    console::note(format!(
-        "line {line}: the {what} {oddity}, which is easy to overlook; it is stored as it is"
-    ));
-}
-
 /// A column's or a field's name, whatever its letter case and spacing.
 fn normalised(name: &str) -> String {
-    name.trim().to_lowercase().replace([' ', '-'], "_")
+    let name = name.trim().to_lowercase().replace([' ', '-'], "_");
+    match name.as_str() {
+        "schemaversion" => "schema_version".into(),
+        "keyhex" => "key_hex".into(),
+        _ => name,
+    }
 }

@@ -94,7 +94,7 @@ fn resolve(digits: &str, notation: Notation) -> Result<(String, &str)> {
 
 pub fn integer<T>(text: &str, notation: Notation, range: RangeInclusive<T>) -> Result<T>
 where
-    T: TryFrom<i128> + Display,
+    T: TryFrom<i128> + TryFrom<u128> + Display,
 {
     ensure!(!text.is_empty(), "the value is empty");
     let (sign, rest) = signed(text);
@@ -106,9 +106,12 @@ where
     };
     let well_formed = !digits.is_empty() && digits.chars().all(|c| c.is_digit(radix));
     ensure!(well_formed, "not a number");
-    i128::from_str_radix(&format!("{sign}{digits}"), radix)
-        .ok()
-        .and_then(|number| T::try_from(number).ok())
+    let magnitude = u128::from_str_radix(&digits, radix).ok();
+    magnitude
+        .and_then(|magnitude| match sign {
+            "" => T::try_from(magnitude).ok(),
+            _ => T::try_from(0i128.checked_sub_unsigned(magnitude)?).ok(),
+        })
         .with_context(|| format!("out of range ({} to {})", range.start(), range.end()))
 }
 

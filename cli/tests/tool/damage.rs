@@ -26,7 +26,7 @@ fn filled() -> Bench {
 }
 
 /// Inverts the bits of `mask` in the middle of every copy of `content`.
-fn damage(bench: &Bench, content: &[u8], mask: u8) {
+pub fn damage(bench: &Bench, content: &[u8], mask: u8) {
     let mut image = bench.read("img");
     let starts = (0..image.len()).filter(|&at| image[at..].starts_with(content));
     let starts: Vec<_> = starts.collect();
@@ -76,7 +76,13 @@ fn check_names_each_damaged_item_and_no_other() {
 fn damage_is_never_passed_off_as_data_and_can_be_removed() {
     let bench = damaged();
     assert_eq!(bench.refuses("get img victim", "damaged").stdout(), "");
-    assert_eq!(bench.refuses("export img", "damaged").stdout(), "");
+    let export = bench.refuses("export img", "key \"victim\": the data is damaged");
+    assert_eq!(
+        export
+            .says("`norlog salvage` writes the 2 intact keys")
+            .stdout(),
+        ""
+    );
     assert_eq!(
         bench.refuses("log read img events", "damaged").stdout(),
         "first\nlast\n"

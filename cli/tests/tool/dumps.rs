@@ -60,7 +60,11 @@ fn what_is_there_instead_is_named() {
         (volume[..10].to_vec(), "truncated"),
         (volume[8192..].to_vec(), "lacks the first 8 KiB"),
         (littlefs, "littlefs superblock is at 0x1000"),
-        (bench.ok("hex img - --base 0").into_bytes(), "Intel HEX"),
+        (b"S00600004844521B\n".to_vec(), "S-record"),
+        ([b"\x1f\x8b\x08", &noise(1, 999)[..]].concat(), "gzip"),
+        ([b"PK\x03\x04", &volume[..]].concat(), "ZIP"),
+        ([b"\x7fELF", &noise(1, 999)[..]].concat(), "ELF"),
+        (b"00000000: ffff ffff ffff\n".to_vec(), "this is text"),
     ] {
         bench.write("img", content);
         for line in EXAMINE.into_iter().chain(["set img key value"]) {

@@ -46,6 +46,9 @@ fn each_mistake_has_its_own_error() {
         ("ls img /none", "not found"),
         ("mkdir img /dir", "exists"),
         ("mkdir img /a/b", "not found"),
+        ("mkdir img /a/b/c", "the directory /a/b was"),
+        ("put img host /update/app.bin", "the directory /update was"),
+        ("mv img /dir/file /none/file", "the directory /none was"),
         ("put img host /dir/file/x", "not a directory"),
         ("put img host /../x", "invalid name"),
         ("put img none /x", "none"),
@@ -149,4 +152,40 @@ fn unpack_follows_no_link_out_of_its_folder() {
     bench.refuses("unpack img out --force", "sub is a link");
     assert_eq!(bench.text("out/soft"), "from the image");
     assert_eq!(bench.text("outside/file"), "precious");
+}
+
+#[test]
+fn packing_again_needs_no_room_for_a_second_copy() {
+    let bench = Bench::formatted("256K");
+    bench.write("in/large", noise(1, 150_000));
+    bench.ok("pack img in");
+    bench.firmware(|volume| volume.set_attribute("large", 7, b"kept").unwrap());
+    let before = bench.read("img");
+    bench.ok("pack img in");
+    bench.ok("put img in/large /large");
+    assert!(bench.read("img") == before);
+
+    bench.write("in/large", noise(2, 150_000));
+    bench.refuses("pack img in --cut-at 99999", "does not fit");
+    bench.ok("pack img in");
+    assert!(bench.run("cat img large").output.stdout == noise(2, 150_000));
+    assert!(bench.ok("ls img --attributes").contains("kept"));
+    bench.write("in/large", noise(3, 260_000));
+    bench.refuses("pack img in", "does not fit");
+}
+
+#[test]
+fn attributes_are_shown_when_asked_for() {
+    let bench = Bench::formatted("64K");
+    bench.firmware(|volume| {
+        volume.create_dir("dir").unwrap();
+        volume.write_file("dir/file", b"").unwrap();
+        volume.set_attribute("dir", 0, b"v1").unwrap();
+        volume.set_attribute("dir/file", 255, b"\x1b\0").unwrap();
+    });
+    assert_eq!(bench.ok("ls img -R"), "dir\ndir/file\n");
+    assert_eq!(
+        bench.ok("ls img -R --attributes"),
+        "dir\n  attribute 0: 7631 \"v1\"\ndir/file\n  attribute 255: 1b00\n"
+    );
 }

@@ -65,7 +65,7 @@ fn bad_geometry_gets_its_own_error_and_no_file() {
         ("--size 65000", "misaligned"),
         ("--size 64K --offset 100", "misaligned"),
         ("--size 64K --write-size 3", "write size"),
-        ("--size 64K --erase-size 1K", "erase size"),
+        ("--size 64K --erase-size 3K", "erase size"),
         ("--size 64M", "32 MiB"),
         ("--chip W25X05CL --offset 32K --size 64K", "beyond the chip"),
     ] {
@@ -89,6 +89,26 @@ fn other_commands_read_the_geometry_from_the_image() {
             (&write.into(), &erase.into())
         );
     }
+}
+
+#[test]
+fn pages_smaller_than_a_sector_give_what_firmware_mounts() {
+    let bench = Bench::new();
+    bench.ok("format img --offset 6K --size 64K --write-size 8 --erase-size 2K");
+    bench.ok("set img key value --offset 6K");
+    bench.refuses("info img", "pass --offset 0x1800");
+    let flash = norlog_sim::Flash::<8, 2048>::with_units(70 << 10);
+    flash.load(&bench.read("img"));
+    let config = norlog::Config::new().range(6 << 10..70 << 10);
+    let mut volume = norlog::mount(flash, config).unwrap();
+    assert_eq!(volume.get(b"key", &mut [0; 8]), Ok(Some(5)));
+
+    let life = |erase| {
+        bench.ok(&format!(
+            "lifetime --size 64K --updates 1/s --writes 20000 --erase-size {erase}"
+        ))
+    };
+    assert!(life("2K") == life("4K") && life("256") == life("4K"));
 }
 
 #[test]
@@ -253,4 +273,26 @@ fn saving_follows_links_and_respects_permissions() {
     );
     chmod(0o440).unwrap();
     bench.refuses("set img key other", "read-only");
+}
+
+#[cfg(unix)]
+#[test]
+fn the_next_save_clears_what_a_killed_one_left() {
+    let bench = Bench::formatted("64K");
+    bench.write(".norlog-backup", "the user's own");
+    let before = tree(bench.0.path()).len();
+    // A limit on the size of files kills the command in the middle of its save.
+    let killed = std::process::Command::new("sh")
+        .args([
+            "-c",
+            "ulimit -c 0; ulimit -f 8; exec \"$0\" set img key lost",
+        ])
+        .arg(env!("CARGO_BIN_EXE_norlog"))
+        .current_dir(bench.0.path())
+        .status();
+    assert_eq!(killed.unwrap().code(), None);
+    assert_eq!(tree(bench.0.path()).len(), before + 1);
+    bench.ok("set img other value");
+    assert_eq!(tree(bench.0.path()).len(), before);
+    assert_eq!(bench.ok("keys img"), "other\n");
 }

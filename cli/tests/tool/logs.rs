@@ -103,6 +103,26 @@ fn reading_starts_where_it_is_asked_to() {
 }
 
 #[test]
+fn since_finds_every_record_after_the_clock_went_back() {
+    let bench = with_log("--max-size 32K");
+    let times = || (0..200).chain(0..180).chain(0..50);
+    bench.firmware(|volume| {
+        let log = volume.open_log("events").unwrap();
+        for time in times() {
+            volume
+                .append_at(log, time, time.to_string().as_bytes())
+                .unwrap();
+            volume.append(log, b"unstamped").unwrap();
+        }
+    });
+    let matching = times().filter(|&time| time >= 100);
+    let expected = String::from_iter(matching.map(|time| format!("{time}\nunstamped\n")));
+    assert_eq!(bench.ok("log read img events --since 100"), expected);
+    let newest = bench.ok("log read img events --since 100 --tail 101");
+    assert_eq!(newest, "unstamped\n");
+}
+
+#[test]
 fn logs_are_trimmed_cleared_listed_and_removed() {
     let bench = with_log("--max-size 8K");
     bench.feed("log append img events", b"a\nb\nc\n").exits(0);

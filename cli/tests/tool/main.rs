@@ -1,13 +1,18 @@
 //! End-to-end tests. Each runs the built command in a folder of its own.
 
+mod batch;
 mod damage;
 mod dumps;
 mod files;
 mod images;
 mod keys;
+mod layouts;
 mod logs;
+mod manual;
+mod programmer;
 mod provision;
 mod serve;
+mod sheet_values;
 mod sheets;
 mod simulation;
 
@@ -55,8 +60,12 @@ impl Bench {
 
     /// `line` holds the arguments, set apart by single spaces.
     fn command(&self, line: &str) -> Command {
+        self.command_with(line.split(' '))
+    }
+
+    fn command_with<'a>(&self, arguments: impl Iterator<Item = &'a str>) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_norlog"));
-        command.args(line.split(' ')).current_dir(self.0.path());
+        command.args(arguments).current_dir(self.0.path());
         command.env_remove("CLICOLOR_FORCE").env_remove("NO_COLOR");
         command
             .stdin(Stdio::piped())
@@ -78,6 +87,16 @@ impl Bench {
 
     fn run(&self, line: &str) -> Run {
         self.feed(line, b"")
+    }
+
+    /// As `run`, with a shell's quoting.
+    fn shell(&self, line: &str) -> Run {
+        let words = shlex::split(line).unwrap();
+        let mut command = self.command_with(words.iter().map(String::as_str));
+        Run {
+            line: line.into(),
+            output: command.output().unwrap(),
+        }
     }
 
     /// The standard output of a command that must succeed.
@@ -135,6 +154,11 @@ impl Run {
     fn exits(self, code: i32) -> Self {
         assert_eq!(self.code(), code, "{}: {}", self.line, self.stderr());
         self
+    }
+
+    #[track_caller]
+    fn is_quiet(&self) {
+        assert_eq!(self.stderr(), "", "{}", self.line);
     }
 
     #[track_caller]

@@ -1,7 +1,6 @@
 //! The factory's job: from a sheet and a folder to what a programmer takes.
 
-use ihex::Record;
-
+use crate::programmer::program;
 use crate::sheets::CLEAN;
 use crate::{Bench, noise};
 
@@ -94,23 +93,6 @@ fn a_large_sheet_goes_in_whole_or_not_at_all() {
     large.ok("import img sheet");
     assert_eq!(large.ok("keys img").lines().count(), 3001);
     assert_eq!(large.ok("get img key/2999 --as u32"), "2999\n");
-}
-
-/// What a programmer makes of `text`, in `len` bytes of erased flash at `base`.
-fn program(text: &str, base: usize, len: usize) -> Vec<u8> {
-    let (mut flash, mut upper) = (vec![0xFF; len], 0);
-    for record in ihex::Reader::new(text) {
-        match record.unwrap() {
-            Record::ExtendedLinearAddress(high) => upper = usize::from(high) << 16,
-            Record::Data { offset, value } => {
-                assert!(usize::from(offset) + value.len() <= 1 << 16);
-                flash[upper + usize::from(offset) - base..][..value.len()].copy_from_slice(&value);
-            }
-            Record::EndOfFile => return flash,
-            other => panic!("{other:?}"),
-        }
-    }
-    panic!("no end-of-file record")
 }
 
 #[test]

@@ -37,7 +37,7 @@ impl Wear {
             partition,
             ..
         } = self.source.examine()?;
-        let map = Map::of(&mut volume, partition.offset, partition.geometry);
+        let map = Map::of(&mut volume, partition.address, partition.geometry);
         let map = map.with_context(|| self.source.name())?;
         if let Some(file) = &self.svg {
             let name = self.source.image.file_name().unwrap_or_default();

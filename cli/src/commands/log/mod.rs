@@ -1,5 +1,8 @@
 //! `log` and its subcommands.
 
+mod read;
+mod table;
+
 use std::io::{self, BufRead, Read as _, Write};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread;
@@ -13,6 +16,8 @@ use crate::contents::{self, log_name};
 use crate::device::{StoreError, Volume};
 use crate::image::{Edit, Source, Target};
 use crate::{text, units};
+
+pub use read::Read;
 
 /// The longest that an appended line waits to be saved while the input stays open.
 const SAVE_DELAY: Duration = Duration::from_millis(250);
@@ -173,56 +178,6 @@ fn read_lines() -> Receiver<io::Result<Vec<u8>>> {
         }
     });
     receiver
-}
-
-#[derive(clap::Args)]
-pub struct Read {
-    #[command(flatten)]
-    source: Source,
-    /// The log's name
-    name: String,
-    /// Print only the newest N records
-    #[arg(long, value_name = "N")]
-    tail: Option<u64>,
-    /// Start at this sequence number
-    #[arg(long, value_name = "SEQ")]
-    from: Option<u64>,
-    /// Start at the first record stamped at or after this time
-    #[arg(long, value_name = "T")]
-    since: Option<u64>,
-    /// Print one object a line, with seq, any time, and text (or hex, for binary data)
-    #[arg(long)]
-    json: bool,
-}
-
-impl Read {
-    pub fn run(self, out: &mut Output) -> Result<()> {
-        let mut volume = self.source.open()?;
-        self.print(&mut volume, out)
-            .with_context(|| log_name(&self.name))
-    }
-
-    fn print(&self, volume: &mut Volume, out: &mut Output) -> Result<()> {
-        let log = volume.open_log(&self.name)?;
-        let mut from = self.from.unwrap_or(0);
-        if let Some(tail) = self.tail {
-            from = from.max(volume.log_info(log)?.next_seq().saturating_sub(tail));
-        }
-        if let Some(time) = self.since {
-            from = from.max(volume.seq_at_time(log, time)?);
-        }
-        let records = contents::records(volume, log, from)?;
-        for record in &records.items {
-            if self.json {
-                record.write_json(out)?;
-            } else if out.is_terminal() {
-                writeln!(out, "{}", text::line(&record.data))?;
-            } else {
-                record.write_line(out)?;
-            }
-        }
-        records.ensure_whole()
-    }
 }
 
 #[derive(clap::Args)]

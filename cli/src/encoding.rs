@@ -1,11 +1,11 @@
-//! From a settings file's bytes to text whose lines end in `\n`.
+//! From a text file's bytes to text whose lines end in `\n`.
 //!
 //! No byte is ever replaced by a placeholder: what does not decode is an error.
 
 use anyhow::{Result, bail, ensure};
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::console;
+use crate::{console, foreign};
 
 const ADVICE: &str = "save the file as UTF-8, or name its encoding with --encoding";
 
@@ -14,7 +14,7 @@ pub fn named(name: &str) -> Result<&'static Encoding, &'static str> {
         .ok_or("use a name such as utf-8, utf-16le, windows-1250 or shift_jis")
 }
 
-pub fn decode(bytes: &[u8], named: Option<&'static Encoding>) -> Result<String> {
+pub fn decode(mut bytes: Vec<u8>, named: Option<&'static Encoding>) -> Result<String> {
     ensure!(
         !bytes.starts_with(b"PK\x03\x04") && !bytes.starts_with(b"\xD0\xCF\x11\xE0"),
         "this is a workbook or an archive; save the sheet as CSV"
@@ -23,10 +23,23 @@ pub fn decode(bytes: &[u8], named: Option<&'static Encoding>) -> Result<String> 
         !bytes.starts_with(b"\xFF\xFE\0\0") && !bytes.starts_with(b"\0\0\xFE\xFF"),
         "this is UTF-32; save the file as UTF-8"
     );
-    let text = match (Encoding::for_bom(bytes), named.or_else(|| unmarked(bytes))) {
-        (Some((encoding, mark)), _) => strictly(&bytes[mark..], encoding)?,
-        (None, Some(encoding)) => strictly(bytes, encoding)?,
-        (None, None) => western(bytes)?,
+    if let Some(format) = foreign::packed(&bytes) {
+        bail!(format);
+    }
+    let encoding = match Encoding::for_bom(&bytes) {
+        Some((encoding, mark)) => {
+            bytes.drain(..mark);
+            Some(encoding)
+        }
+        None => named.or_else(|| unmarked(&bytes)),
+    };
+    let mut text = match encoding {
+        // A large file is not copied without need.
+        Some(encoding) if encoding == UTF_8 => {
+            String::from_utf8(bytes).or_else(|error| strictly(error.as_bytes(), UTF_8))?
+        }
+        Some(encoding) => strictly(&bytes, encoding)?,
+        None => western(&bytes)?,
     };
     if let Some(at) = text.find('\0') {
         bail!(
@@ -35,19 +48,24 @@ pub fn decode(bytes: &[u8], named: Option<&'static Encoding>) -> Result<String> 
         );
     }
     // Some programs add a byte-order mark to a file that has one, and DOS ends files with Ctrl-Z.
-    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\x1a');
+    text.truncate(text.trim_end_matches('\x1a').len());
+    text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
     Ok(unix_lines(text))
 }
 
-fn unix_lines(text: &str) -> String {
+fn unix_lines(mut text: String) -> String {
     // A program that writes CRLF through a text-mode file on Windows doubles the CR.
-    let text = text.replace("\r\r\n", "\n").replace("\r\n", "\n");
-    text.replace('\r', "\n")
+    for line_end in ["\r\r\n", "\r\n", "\r"] {
+        if text.contains(line_end) {
+            text = text.replace(line_end, "\n");
+        }
+    }
+    text
 }
 
 /// The number of the line on which `before` ends.
 fn line_at(before: &str) -> usize {
-    unix_lines(before).matches('\n').count() + 1
+    unix_lines(before.into()).matches('\n').count() + 1
 }
 
 /// The Unicode encoding of a file that has no byte-order mark, if it shows one.
@@ -63,11 +81,16 @@ fn unmarked(bytes: &[u8]) -> Option<&'static Encoding> {
     (bytes.is_ascii() || chunks.any(|chunk| !chunk.valid().is_ascii())).then_some(UTF_8)
 }
 
-fn strictly(bytes: &[u8], encoding: &'static Encoding) -> Result<String> {
+fn strictly(mut bytes: &[u8], encoding: &'static Encoding) -> Result<String> {
     let mut decoder = encoding.new_decoder_without_bom_handling();
-    let room = decoder.max_utf8_buffer_length_without_replacement(bytes.len());
-    let mut text = String::with_capacity(room.unwrap_or(0));
-    let (result, _) = decoder.decode_to_string_without_replacement(bytes, &mut text, true);
+    let (mut text, mut result) = (String::new(), DecoderResult::OutputFull);
+    while result == DecoderResult::OutputFull {
+        // The worst case is three times the input, and few files come near it.
+        text.reserve_exact(bytes.len() + 16);
+        let read;
+        (result, read) = decoder.decode_to_string_without_replacement(bytes, &mut text, true);
+        bytes = &bytes[read..];
+    }
     ensure!(
         result == DecoderResult::InputEmpty,
         "line {}: not valid {}; {ADVICE}",
