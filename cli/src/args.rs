@@ -209,9 +209,10 @@ pub enum Command {
     /// Write the volume of an Intel HEX or UF2 file, or a partition, as a raw image
     #[command(after_help = examples!(
         "norlog bin dump.uf2 dump.bin",
-        "norlog bin chip.bin volume.bin --offset 1M"
+        "norlog bin chip.bin volume.bin --offset 1M",
+        "norlog bin run/A-1001.hex A-1001.img --onto flash.img"
     ))]
-    Bin(convert::Files),
+    Bin(convert::Bin),
 
     /// Make an image for each device in a sheet, and a manifest with their checksums
     ///
@@ -307,7 +308,7 @@ impl Command {
             Self::Lifetime(command) => command.run(out),
             Self::Hex(command) => command.run(out),
             Self::Uf2(command) => command.run(out),
-            Self::Bin(files) => files.bin(out),
+            Self::Bin(command) => command.run(out),
             Self::Batch(command) => command.run(out),
             Self::Serve(command) => command.run(out),
         }

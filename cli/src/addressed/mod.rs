@@ -73,7 +73,7 @@ pub struct Encoder {
 }
 
 impl Encoder {
-    /// Encodes these ranges of `image`, which rise, and start and end on pages or the image's end.
+    /// Encodes these ranges of `image`, which rise and do not overlap.
     pub fn encode(
         self,
         image: &[u8],

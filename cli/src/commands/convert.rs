@@ -2,11 +2,11 @@
 //!
 //! They convert any file, and say so if it holds no volume.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use crate::addressed::{Encoder, Format, parse_family};
+use crate::addressed::{Encoder, Format, is_blank, parse_family};
 use crate::console::{self, Output};
 use crate::host;
 use crate::image::{self, Source};
@@ -16,7 +16,7 @@ use crate::units::{self, Address};
 const ECC_WRITE_SIZE: u32 = 8;
 
 #[derive(clap::Args)]
-pub struct Files {
+struct Files {
     #[command(flatten)]
     source: Source,
     /// The file to write, or - for standard output
@@ -44,12 +44,16 @@ pub struct Uf2 {
     family: Option<u32>,
 }
 
-impl Files {
-    pub fn bin(self, out: &mut Output) -> Result<()> {
-        let (bytes, _) = self.read("bin")?;
-        host::write_result(&self.file, &self.source.image, &bytes, out)
-    }
+#[derive(clap::Args)]
+pub struct Bin {
+    #[command(flatten)]
+    files: Files,
+    /// Apply IMG, a file from batch --changes-only, to this base image, and write all of that
+    #[arg(long, value_name = "BASE")]
+    onto: Option<PathBuf>,
+}
 
+impl Files {
     /// The image or its partition, and the write size of its flash.
     fn read(&self, extension: &str) -> Result<(Vec<u8>, u32)> {
         let (source, name) = (&self.source, self.source.name());
@@ -102,6 +106,61 @@ impl Hex {
 impl Uf2 {
     pub fn run(self, out: &mut Output) -> Result<()> {
         self.common.convert(Format::Uf2, self.family, out)
+    }
+}
+
+impl Bin {
+    pub fn run(self, out: &mut Output) -> Result<()> {
+        let Files { source, file } = &self.files;
+        let bytes = match &self.onto {
+            Some(base) => self.applied(base)?,
+            None => self.files.read("bin")?.0,
+        };
+        host::write_result(file, &source.image, &bytes, out)
+    }
+
+    fn applied(&self, base: &Path) -> Result<Vec<u8>> {
+        let Files { source, file } = &self.files;
+        let (offset, size) = (source.offset, source.size);
+        let (changes, base) = (
+            Source {
+                image: source.image.clone(),
+                offset: None,
+                size,
+            },
+            Source {
+                image: base.into(),
+                offset,
+                size,
+            },
+        );
+        ensure!(
+            !host::is_same_file(file, &base.image),
+            "{}: that is the base image itself",
+            base.name()
+        );
+        let (patch, mut dump) = (changes.read()?, base.read_to_copy()?);
+        ensure!(
+            patch.address.is_some(),
+            "{}: --onto needs Intel HEX or UF2",
+            changes.name()
+        );
+        let (geometry, partition) = (changes.locate(&patch)?.geometry, base.locate(&dump)?);
+        ensure!(
+            geometry == partition.geometry,
+            "{} is for another volume than {}",
+            changes.name(),
+            base.name()
+        );
+        let len = geometry.sector_size() as usize;
+        let sectors = dump.bytes[partition.range()].chunks_mut(len);
+        // A sector that was written is never blank: it has at least its erase count.
+        for (old, new) in sectors.zip(patch.bytes.chunks(len)) {
+            if !is_blank(new) {
+                old.copy_from_slice(new);
+            }
+        }
+        Ok(dump.bytes)
     }
 }
 

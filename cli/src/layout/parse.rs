@@ -21,12 +21,17 @@ impl Layout {
     /// Reads a type, or the fields of a struct without its braces.
     pub fn parse(text: &str) -> Result<Self> {
         let mut parser = Parser::new(text);
-        let mut ahead = Parser::new(text);
-        let layout = match ahead.field_name().is_ok() {
+        let colon = text.find([':', '{', '(', '[', '<']);
+        let layout = match colon.is_some_and(|at| text[at..].starts_with(':')) {
             true => parser.fields("")?.checked()?,
             false => parser.layout()?,
         };
-        ensure!(parser.is_done(), parser.expected("the end"));
+        ensure!(
+            parser.is_done(),
+            "the type {}: {}",
+            quoted(text),
+            parser.expected("the end")
+        );
         Ok(layout)
     }
 

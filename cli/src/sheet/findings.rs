@@ -6,6 +6,9 @@ use anyhow::{Result, ensure};
 
 use crate::console::Digest;
 
+/// A file with this many is not worth the time that its other lines would take.
+const MAX_FAULTS: u64 = 1000;
+
 #[derive(Default)]
 pub struct Findings {
     faults: Digest,
@@ -13,10 +16,22 @@ pub struct Findings {
 }
 
 impl Findings {
+    pub fn fault(&mut self, line: usize, error: anyhow::Error) {
+        self.faults.push(format_args!("line {line}: {error:#}"));
+    }
+
     /// Notes a failure, so that one run can name them all.
     pub fn check<T>(&mut self, line: usize, result: Result<T>) -> Option<T> {
-        let note = |error| self.faults.push(format_args!("line {line}: {error:#}"));
-        result.map_err(note).ok()
+        result.map_err(|error| self.fault(line, error)).ok()
+    }
+
+    pub fn ensure_worth_reading_on(&self) -> Result<()> {
+        let faults = &self.faults;
+        ensure!(
+            faults.total() < MAX_FAULTS,
+            "{faults}; the rest was not read"
+        );
+        Ok(())
     }
 
     pub fn doubt(&mut self, line: usize, doubt: impl Display) {

@@ -55,6 +55,7 @@ impl Settings {
         self.taken += OVERHEAD;
         let inserted = entry.and_then(|entry| self.insert(entry));
         self.findings.check(line, inserted);
+        self.findings.ensure_worth_reading_on()?;
         self.ensure_room(line, 0)
     }
 

@@ -32,6 +32,7 @@ fn every_format_gives_the_same_images() {
             ("whole", "--base 0"),
             ("sparse", "--base 0 --skip-blank"),
             ("changes", "--base 0 --changes-only"),
+            ("least", "--base 0 --changes-only --skip-blank"),
             ("uf2", &format!("{uf2} --changes-only")),
         ] {
             let line = format!("batch img lot/sheet {dir} {options}");
@@ -55,6 +56,10 @@ fn every_format_gives_the_same_images() {
             drop_on_rp2040(&file, 0x1000_0000, &mut by_uf2);
             assert!(by_hex == image && by_uf2 == image);
             assert!(hex("changes").len() < hex("sparse").len() / 4);
+            for changes in [format!("least/A-{n}.hex"), format!("uf2/A-{n}.uf2")] {
+                bench.ok(&format!("bin {changes} joined --onto img"));
+                assert!(bench.read("joined") == image);
+            }
             let crc32 = format!(",{:#010x}\n", crc32fast::hash(&image));
             assert!(bench.text("changes/manifest.csv").contains(&crc32));
         }
@@ -72,6 +77,10 @@ fn an_image_depends_on_its_own_row_alone() {
     bench.ok("batch img lot/sheet one --format bin");
     assert!(bench.read("one/A-3.bin") == bench.read("all/A-3.bin"));
     assert_eq!(tree(&bench.path("one")).len(), 2);
+    let reversed = |line: &str| Vec::from_iter(line.rsplit(',')).join(",") + "\n";
+    bench.write("lot/sheet", String::from_iter(SHEET.lines().map(reversed)));
+    bench.ok("batch img lot/sheet reversed --format bin");
+    assert!(tree(&bench.path("reversed")) == tree(&bench.path("all")));
 }
 
 #[test]
@@ -83,6 +92,15 @@ fn the_rest_of_a_chips_image_is_kept() {
     let image = program(&bench.text("run/A-2.hex"), 0, chip.len());
     assert!(image[..6144] == chip[..6144] && image[70 << 10..] == chip[70 << 10..]);
     assert_eq!(bench.ok("get run/A-2.hex serial --as str"), "A-2\n");
+    bench.ok("batch chip lot/sheet changes --offset 6K --base 0 --changes-only");
+    bench.ok("bin changes/A-2.hex joined --onto chip --offset 6K");
+    assert!(bench.read("joined") == image);
+    bench.refuses(
+        "bin changes/A-2.hex img --onto img",
+        "the base image itself",
+    );
+    bench.ok("format other --size 128K");
+    bench.refuses("bin changes/A-2.hex joined --onto other", "another volume");
 }
 
 #[test]

@@ -207,6 +207,7 @@ fn an_nvs_sheet_imports_with_its_namespaces_as_prefixes() {
 #[test]
 fn reading_stops_where_a_sheet_cannot_fit() {
     let bench = Bench::formatted("64K");
+    let item = |n| format!("{{\"key\": \"{n}\", \"type\": \"hex\", \"value\": \"\"}},\n");
     let rows = |value: &str| String::from_iter((0..6000).map(|n| format!("{n},str,{value}\n")));
     for (sheet, cause) in [
         (
@@ -214,8 +215,12 @@ fn reading_stops_where_a_sheet_cannot_fit() {
             "line 5464: too large",
         ),
         (
-            format!("[{}1]", "{},\n".repeat(6000)),
+            format!("[{}1]", String::from_iter((0..6000).map(item))),
             "line 5462: too large",
+        ),
+        (
+            format!("[{}1]", "{},".repeat(6000)),
+            "the rest was not read",
         ),
         (
             format!("key,type,value\n{}", &rows(&"v".repeat(999))[..99_000]),

@@ -127,30 +127,23 @@ impl Proof<'_> {
         crc32fast::hash(self.image())
     }
 
-    fn changed_pages(&self) -> BTreeSet<usize> {
-        let Partition {
-            offset, geometry, ..
-        } = self.press.partition;
-        let pages = self.sectors.iter().flat_map(|start| {
-            let start = (offset + start) as usize;
-            start / PAGE..(start + geometry.sector_size() as usize).div_ceil(PAGE)
-        });
-        pages.collect()
-    }
-
-    fn ranges<'p>(&self, pages: impl Iterator<Item = &'p usize>) -> Vec<Range<usize>> {
-        let range = |page| page * PAGE..self.image().len().min((page + 1) * PAGE);
-        pages.map(range).collect()
-    }
-
     /// All that differs from the base, in whole sectors, since a programmer erases no less.
-    pub fn changed(&self) -> Vec<Range<usize>> {
-        self.ranges(self.changed_pages().iter())
+    pub fn changed(&self) -> impl Iterator<Item = Range<usize>> {
+        let partition = self.press.partition;
+        self.sectors.iter().map(move |start| {
+            let start = (partition.offset + start) as usize;
+            start..start + partition.geometry.sector_size() as usize
+        })
     }
 
     /// All that may not be blank.
-    pub fn used(&self) -> Vec<Range<usize>> {
-        self.ranges(self.changed_pages().union(&self.press.used))
+    pub fn used(&self) -> impl Iterator<Item = Range<usize>> {
+        let mut pages = self.press.used.clone();
+        for sector in self.changed() {
+            pages.extend(sector.start / PAGE..sector.end.div_ceil(PAGE));
+        }
+        let range = |page| page * PAGE..self.image().len().min((page + 1) * PAGE);
+        pages.into_iter().map(range)
     }
 }
 

@@ -72,11 +72,10 @@ impl Read {
         }
         console::note(&misfits);
         records.ensure_whole()?;
-        let misfits = (!misfits.is_empty()).then(|| units::count(misfits.total(), "record"));
         ensure!(
-            misfits.is_none(),
+            misfits.is_empty(),
             "the layout does not fit {}",
-            misfits.unwrap_or_default()
+            units::count(misfits.total(), "record")
         );
         Ok(())
     }

@@ -1,9 +1,10 @@
-//! A column in a sheet of devices. Its heading is `KEY:TYPE`, `KEY:TYPE@VERSION` or `/PATH:file`.
+//! The header of a sheet of devices. A heading is `KEY:TYPE`, `KEY:TYPE@VERSION` or `/PATH:file`.
 
 use anyhow::{Context, Result, bail, ensure};
 
 use crate::setting::check_key;
 use crate::sheet::kind::Kind;
+use crate::sheet::rows::{Row, Rows, candidate_headers};
 use crate::sheet::schema_version;
 use crate::text::quoted;
 
@@ -73,4 +74,42 @@ impl Column {
         let letters = last.to_lowercase().replace(['_', '-', ' ', '.'], "");
         ["serial", "serialnumber", "serialnum", "serialno", "sn"].contains(&letters.as_str())
     }
+}
+
+/// The first line with a typed heading, under the delimiter that gives it the most.
+pub fn find(text: &str) -> Result<(Row, Rows<'_>)> {
+    ensure!(!text.trim().is_empty(), "the file is empty");
+    let mut best: Option<(usize, Row, Rows)> = None;
+    for (row, rows) in candidate_headers(text, |line| line.contains(':')) {
+        if best.as_ref().is_some_and(|best| best.1.line < row.line) {
+            break;
+        }
+        let is_typed = |text: &&str| matches!(Column::parse(0, text), Ok(Some(_)));
+        let typed = row.texts().filter(is_typed).count();
+        if typed > best.as_ref().map_or(0, |best| best.0) {
+            best = Some((typed, row, rows));
+        }
+    }
+    let (_, header, rows) = best.context(
+        "line 1: no header gives each column a key and a type, \
+         such as serial:str,mac:hex,cert:file",
+    )?;
+    Ok((header, rows))
+}
+
+/// They are in the order of their names, so that an image does not depend on their order.
+pub fn columns(header: &Row) -> Result<Vec<Column>> {
+    if let Some(fault) = header.fault {
+        bail!(fault);
+    }
+    let mut columns = Vec::<Column>::new();
+    for (index, heading) in header.texts().enumerate() {
+        if let Some(column) = Column::parse(index, heading)? {
+            let is_new = columns.iter().all(|other| other.name != column.name);
+            ensure!(is_new, "two columns are named {}", quoted(&column.name));
+            columns.push(column);
+        }
+    }
+    columns.sort_by(|a, b| a.name.cmp(&b.name));
+    Ok(columns)
 }
