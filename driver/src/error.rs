@@ -60,8 +60,8 @@ pub enum Error<E> {
     /// The chip is driven from its SFDP table, which does not describe block protection or the
     /// status registers that hold it, so nothing was sent.
     UnknownProtection,
-    /// The chip is driven from its SFDP table, which does not vouch for this instruction, so nothing
-    /// was sent.
+    /// The chip is driven from its SFDP table, which does not vouch for this instruction, so
+    /// nothing was sent.
     NotInSfdp,
 }
 

@@ -263,7 +263,8 @@ impl Part {
         self
     }
 
-    /// The part's name, such as `"W25X16"`. It is `"SFDP"` for a chip that is driven from its table.
+    /// The part's name, such as `"W25X16"`. It is `"SFDP"` for a chip that is driven from its
+    /// table.
     pub const fn name(&self) -> &'static str {
         self.name
     }

@@ -189,7 +189,7 @@ pub(crate) static UNIDENTIFIED: Part = Part::new("", w25x(0), 64 * KIB).waking_i
 
 /// A chip that is driven from its SFDP table, with no optional instruction.
 ///
-/// A table's typical times are coarse and rounded up, so polling starts at these early ones instead.
+/// A table's typical times are coarse and rounded up, so polling starts at these early ones.
 /// Its longest times count where they pass these, because some tables promise too much.
 const fn sfdp(size: u32) -> Part {
     let mut part = Part::new("SFDP", JedecId::new([0; 3]), size)
@@ -207,7 +207,8 @@ pub(crate) static SFDP: Part = sfdp(64 * KIB);
 /// The same row in each size from 64 KiB up. Only firmware that calls `W25::part` links them.
 static SFDP_SIZES: [Part; 13] = {
     let mut rows = [const { sfdp(0) }; 13];
-    let (mut rest, mut size) = (rows.as_mut_slice(), 64 * KIB);
+    let mut rest: &mut [Part] = &mut rows;
+    let mut size = 64 * KIB;
     while let [row, later @ ..] = rest {
         *row = sfdp(size);
         (rest, size) = (later, 2 * size);

@@ -22,8 +22,8 @@ pub(crate) enum Addressing {
 /// The unit of [`Profile::wake`], in microseconds.
 pub(crate) const WAKE_TICK_US: u32 = 16;
 
-/// Sizes are powers of two and limits are rounded up to one, so each takes a byte of RAM. A limit or
-/// a wake-up time counts only where it is longer than the row's.
+/// Sizes are powers of two and limits are rounded up to one, so each takes a byte of RAM. A limit
+/// or a wake-up time counts only where it is longer than the row's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Profile {
     pub part: &'static Part,

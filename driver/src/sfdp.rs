@@ -146,8 +146,8 @@ impl Directory {
             0b01 if self.basic_dwords < 16 || modes >> 14 & 0b11 != 0 => Addressing::ThreeAfterExit,
             _ => Addressing::Three,
         };
-        // Four-byte mode would reach the rest, but it breaks boot ROMs, and a chip that lost it in a
-        // brown-out would program the wrong place.
+        // Four-byte mode would reach the rest, but it breaks boot ROMs, and a chip that lost it in
+        // a brown-out would program the wrong place.
         if let Addressing::Three | Addressing::ThreeAfterExit = profile.addressing {
             profile.size_log2 = profile.size_log2.min(24);
         }

@@ -14,8 +14,8 @@ use crate::{Command, Data, Error, Part, Status};
 
 impl<B: Bus, D: DelayNs> W25<B, D> {
     functions!(
-        /// Starts the chip and identifies it by its JEDEC ID or, if no built-in part has that ID, by
-        /// its SFDP table.
+        /// Starts the chip and identifies it by its JEDEC ID or, if no built-in part has that ID,
+        /// by its SFDP table.
         ///
         /// A chip that is powered down or in continuous read mode is brought back, a suspended erase
         /// is resumed, and a running operation is waited for. Pass `&mut bus` to keep the bus when
