@@ -43,6 +43,8 @@ pub struct Checker {
     attributes: bool,
     /// Only a twin is asked about space.
     hands_off: bool,
+    /// The flash's count of writes when a twin was last asked, and the free space that it gave.
+    twin_free: Option<(u64, usize)>,
     /// The store's account of its space is audited after one call in so many.
     audit_every: u64,
     harm: damage::Harm,
@@ -79,6 +81,7 @@ impl Checker {
             formatting: false,
             attributes: false,
             hands_off: false,
+            twin_free: None,
             audit_every: 1,
             capacity: 0,
             tally: Tally::default(),

@@ -23,9 +23,14 @@ impl Checker {
     }
 
     /// The free space that the store would report after a reboot.
-    pub fn free_space(&self) -> usize {
-        let space = boot_twin(&self.board).api.space();
-        space.expect("the space can be measured").free() as usize
+    pub fn free_space(&mut self) -> usize {
+        let writes = self.flash().stats().writes();
+        if self.twin_free.is_none_or(|(asked, _)| asked != writes) {
+            let space = boot_twin(&self.board).api.space();
+            let free = space.expect("the space can be measured").free();
+            self.twin_free = Some((writes, free as usize));
+        }
+        self.twin_free.map_or(0, |(_, free)| free)
     }
 
     /// Closes every open file.

@@ -60,8 +60,14 @@ impl Duty {
             },
             uploads: dice.one_in(4),
         }));
-        if jobs.is_empty() || dice.one_in(2) {
-            let keys = dice.pick(&[1, 20, 1000]);
+        // Some duty must be one that fills the volume.
+        let fills = loggers + logs > 0;
+        if !fills || dice.one_in(2) {
+            let keys = if fills {
+                dice.pick(&[1, 20, 1000])
+            } else {
+                100_000
+            };
             jobs.push(Job::Settings { keys });
         }
         if dice.one_in(5) {
@@ -71,7 +77,7 @@ impl Duty {
         let duty = |(slot, job)| {
             let most = dice
                 .pick(&[40, 78, 78, 260, 512, 999, 5000])
-                .max(room / 700);
+                .max(room / 400);
             let most = match job {
                 Job::Download => room * dice.within(5..=95) / 100,
                 Job::Events { .. } => most.min(MAX_RECORD_LEN),
@@ -79,7 +85,7 @@ impl Duty {
                 Job::Table { len } => dice.pick(&[16, 16, 64, 600, 3000]).min(len),
                 _ => most,
             };
-            let width = dice.pick(&[1, 1, 12, 60]);
+            let width = dice.pick(&[1, 1, 12, 56]);
             Self {
                 job,
                 name: format!("{slot:_<width$}"),

@@ -42,7 +42,7 @@ fn live(seed: u64, hazards: Hazards) -> Tally {
     let room = checker.free_space();
     let mut duties = Duty::some(dice, room);
     // The first refusal comes after some hundreds of calls, and as many again are spent at the brim.
-    let (mut calls_left, mut was_full) = (4000, false);
+    let (mut calls_left, mut was_full) = (400 + room / 100, false);
     while calls_left > 0 {
         let chosen = dice.below(duties.len());
         let duty = &mut duties[chosen];
@@ -55,7 +55,7 @@ fn live(seed: u64, hazards: Hazards) -> Tally {
         if checker.tally().full > full {
             duty.refused(dice, checker.model());
             if !std::mem::replace(&mut was_full, true) {
-                calls_left = dice.pick(&[100, 300, 300, 1500]);
+                calls_left = [60, 300, 3000][dice.weighted(&[80, 19, 1])];
             }
         }
         calls_left -= 1;
@@ -70,16 +70,16 @@ fn live(seed: u64, hazards: Hazards) -> Tally {
 
 /// From 24 KiB to 2 MiB at each write size. Small volumes get full soonest, so most are small.
 fn setup(dice: &mut Dice<'_>) -> Setup {
-    let sizes = [6..=9, 10..=20, 21..=48, 64..=64, 65..=160, 512..=512];
-    let sectors = sizes[dice.weighted(&[50, 80, 46, 20, 3, 1])].clone();
+    let sizes = [6..=9, 10..=16, 17..=48, 64..=64, 65..=160, 512..=512];
+    let sectors = sizes[dice.weighted(&[500, 380, 90, 24, 4, 2])].clone();
     let sectors = dice.within(sectors) as u32;
-    let is_coarse = (8..=20).contains(&sectors) && dice.one_in(10);
+    let is_coarse = (8..=12).contains(&sectors) && dice.one_in(12);
     let any = Setup::any(dice);
     Setup {
         sectors,
         small_ram: any.small_ram && sectors <= 128,
         sector_size: if is_coarse {
-            dice.pick(&[8192, 8192, 16384, 32768])
+            dice.pick(&[8192, 8192, 8192, 16384, 65536])
         } else {
             4096
         },

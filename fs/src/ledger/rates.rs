@@ -248,9 +248,13 @@ impl Rates {
 
     /// A file's entry, its first extent's key, and the markers for what is unsynced, replaced or cut off.
     pub(crate) fn entry(self) -> Charge {
+        self.entry_with(3)
+    }
+
+    fn entry_with(self, markers: u32) -> Charge {
         let mut charge = self.content((Inode::LEN + CHECK_LEN) as u32);
-        charge.add_times(&self.content(CHECK_LEN as u32), 3);
-        charge.index = index_share(MAX_ITEM_KEY, MAX_ITEM_KEY) + 4 * ANY_EXTENT;
+        charge.add_times(&self.content(CHECK_LEN as u32), markers);
+        charge.index = index_share(MAX_ITEM_KEY, MAX_ITEM_KEY) + (markers + 1) * ANY_EXTENT;
         charge
     }
 
@@ -283,14 +287,18 @@ impl Rates {
         let loose = windows.min(3);
         // The last chunk is there twice while it is synced. A tiny file's 15% do not pay for an overwrite.
         let more = if windows == 0 && chunks > 1 { 3 } else { 1 };
-        let lone = loose * EXTENT_CHUNKS + chunks + more;
-        let mut charge = self.body(windows - loose, lone * self.geometry.chunk_data());
+        let mut charge = self.body(windows, (chunks + more) * self.geometry.chunk_data());
+        // In large sectors, lone chunks can weigh less than their slot.
+        let mut surplus = self.body(0, self.geometry.window());
+        surplus.subtract(&self.body(1, 0));
+        charge.add_times(&surplus, loose);
         // Nor do those of a small file pay for a slot, so overwrites may leave every chunk alone.
         if windows < 8 {
             let all = (windows * EXTENT_CHUNKS + chunks) * 7 / 8;
             charge.index = charge.index.max(all * NEXT_EXTENT);
         }
-        charge.add(&self.entry());
+        // Its entry and one marker are stored while the next sync is promised them again.
+        charge.add(&self.entry_with(1));
         charge.add(&self.promise(Promise::Append));
         charge
     }

@@ -20,8 +20,9 @@ pub(crate) struct Walk {
     /// The leaf's next entry, if the leaf is in its buffer, and the key of the one before.
     at: Option<usize>,
     stored: Key,
-    /// The tail's next entry.
+    /// The tail's next entry, and where the one after it is in the table.
     change: Option<Span>,
+    table_at: usize,
     changed: Key,
 }
 
@@ -33,6 +34,7 @@ impl Walk {
         at: None,
         stored: Key::EMPTY,
         change: None,
+        table_at: 0,
         changed: Key::EMPTY,
     };
 
@@ -51,7 +53,7 @@ impl<F: ReadNorFlash, const RAM: usize> Index<F, RAM> {
     ) -> Res<Option<Child>> {
         if walk.end.is_empty() {
             self.forget_nodes();
-            walk.change = self.in_tail(&[], Towards::Next, &mut walk.changed).await?;
+            self.next_change(walk).await?;
         } else if walk.end.space() == space::END {
             return Ok(None);
         }
@@ -78,6 +80,24 @@ impl<F: ReadNorFlash, const RAM: usize> Index<F, RAM> {
         Ok(walk.at.is_some())
     }
 
+    /// Moves on to the tail's first entry after the walk's key.
+    async fn next_change(&mut self, walk: &mut Walk) -> Res {
+        if self.table.is_overflowed {
+            walk.key.advance();
+            walk.change = self
+                .in_tail(&walk.key, Towards::Next, &mut walk.changed)
+                .await?;
+            walk.key.splice(walk.key.len() - 1, &[]);
+        } else {
+            walk.change = Entry::at(self.table(), walk.table_at).map(|entry| {
+                walk.table_at += entry.len();
+                entry.expand(&mut walk.changed);
+                entry.span()
+            });
+        }
+        Ok(())
+    }
+
     /// The next entry in the leaf's range, deletions included.
     pub(crate) async fn next_entry(&mut self, walk: &mut Walk) -> Res<Option<Span>> {
         let entry = walk
@@ -99,11 +119,7 @@ impl<F: ReadNorFlash, const RAM: usize> Index<F, RAM> {
         walk.key.set(key);
         if changed {
             span = walk.change;
-            walk.key.advance();
-            walk.change = self
-                .in_tail(&walk.key, Towards::Next, &mut walk.changed)
-                .await?;
-            walk.key.splice(walk.key.len() - 1, &[]);
+            self.next_change(walk).await?;
         }
         Ok(span)
     }

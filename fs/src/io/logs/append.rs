@@ -37,8 +37,9 @@ pub(crate) struct Append<'a> {
 #[derive(Clone, Copy)]
 struct Terms {
     log: Log,
-    /// It is its transaction's only record, so it may extend a run.
+    /// It is its transaction's only record.
     is_alone: bool,
+    may_extend: bool,
     /// The volume is full, so the log gives up this many runs at least.
     sheds: u32,
 }
@@ -82,11 +83,14 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
         let mut terms = Terms {
             log,
             is_alone: true,
+            may_extend: true,
             sheds: 0,
         };
         loop {
             let before = self.log(log).await?;
             match self.commit_append(terms, record, &before).await {
+                // A long run can be charged more for a record than a new one is.
+                Err(Fault::Full) if terms.may_extend => terms.may_extend = false,
                 // Only the ledger knows what a run frees, so it is asked again with one more.
                 Err(Fault::Full) if terms.sheds < MAX_DROPS && !before.options.refuses => {
                     terms.sheds += 1
@@ -119,6 +123,7 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
         let terms = Terms {
             log,
             is_alone: false,
+            may_extend: false,
             sheds: 0,
         };
         for record in records {
@@ -172,9 +177,7 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
         let most = max_size.saturating_sub(len - data.len() as u32 + RUN_COST) as usize;
         ensure(len + RUN_COST <= max_size, Fault::too_large(most))?;
 
-        let extension = self
-            .extension(log, info, len)
-            .filter(|_| terms.is_alone && terms.sheds == 0);
+        let extension = self.extension(log, info, len).filter(|_| terms.may_extend);
         let growth = extension.map_or(len + RUN_COST, |(_, growth)| growth);
         if extension.is_none() {
             self.stage_drops(draft, terms, info, growth).await?;

@@ -91,32 +91,35 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
         if info.options.max_size / RUNS_PER_LOG < SLOT {
             return Ok(SLOT);
         }
-        let mut enough = geometry.journal_room().min(geometry.extent_len()) - NEARLY_FULL;
-        let (mut key, mut count) = (Key::run(log.0, MAX_SEQ), 0);
+        let full = geometry.journal_room().min(geometry.extent_len()) - NEARLY_FULL;
+        let (mut key, mut next, mut count) = (Key::run(log.0, MAX_SEQ), info.next, 0);
+        // The records to come are taken to be as long as the longest so far.
+        let mut longest = 0;
         while count < MAX_RUNS
             && let Some(span) = self
                 .store
                 .seek(&mut key, PART_PREFIX, Towards::Previous)
                 .await?
         {
-            let (run, mut len) = (Run::new(&key, span), self.stride(span));
-            if count == 0 {
-                // The records to come are taken to be as long as the newest.
-                let records = info.next.saturating_sub(run.seq).clamp(1, SLOT.into()) as u32;
-                (enough, len) = (enough.saturating_sub(len / records), span.len());
-            }
+            let (run, stride) = (Run::new(&key, span), self.stride(span));
+            let record = stride / next.saturating_sub(run.seq).clamp(1, SLOT.into()) as u32;
+            let len = joined.len + if count == 0 { span.len() } else { stride };
             if run.seq < info.first_run
-                || span.len() >= enough
-                || joined.len + len > geometry.extent_len()
+                || span.len() + record >= full
+                || len > geometry.extent_len()
             {
                 break;
             }
-            (joined.first_seq, joined.len, count) = (run.seq, joined.len + len, count + 1);
+            (joined.first_seq, joined.len) = (run.seq, len);
+            (next, count, longest) = (run.seq, count + 1, longest.max(record));
         }
-        Ok(if count == MAX_RUNS {
-            0
-        } else {
-            enough.saturating_sub(joined.len).max((count < 2).into())
+        // Anything shorter would be charged more as one large item than its runs are.
+        let least = full
+            .saturating_sub(longest)
+            .max(geometry.extent_len() / 4 * 3);
+        Ok(match count {
+            MAX_RUNS => 0,
+            _ => least.saturating_sub(joined.len).max((count < 2).into()),
         })
     }
 
