@@ -1,1 +1,241 @@
+use super::*;
+use crate::format::geometry::{Geometry, SLOT, Sector};
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
 
+const PUT: Need = Need {
+    journal: 100,
+    table: 20,
+    ..Need::NOTHING
+};
+
+/// A volume with a small index and plenty of room, just after a commit.
+fn easy() -> Facts {
+    Facts {
+        rates: Rates::new(Geometry::new(1, 4096, 1 << 18).unwrap()),
+        is_counted: false,
+        index: 1000,
+        recorded_index: 1000,
+        free: 20,
+        node_sectors: 1,
+        head_room: 2000,
+        node_room: 2000,
+        bulk_room: 0,
+        erased: 0,
+        is_spare_erased: false,
+        is_closed: false,
+        is_head_fresh: false,
+        is_head_in_tail: true,
+        tail_sectors: 3,
+        tail_reads: 100,
+        tail_leaves: 2,
+        table_len: 500,
+        table_room: 2000,
+        is_table_overflowed: false,
+        has_orphans: false,
+        has_cold: false,
+        has_credit: true,
+    }
+}
+
+fn now(facts: Facts, need: Need) -> Option<Step> {
+    step_towards(&facts, need, Urgency::Now)
+}
+
+#[test]
+fn a_write_after_a_mount_counts_only_if_the_reserve_may_have_changed() {
+    let booted = Facts { free: 0, ..easy() };
+    assert_eq!(now(booted, PUT), None);
+    for facts in [
+        Facts {
+            is_head_in_tail: false,
+            ..booted
+        },
+        Facts {
+            head_room: 50,
+            ..booted
+        },
+        Facts {
+            table_room: 10,
+            ..booted
+        },
+        Facts {
+            index: 5000,
+            ..booted
+        },
+    ] {
+        assert_eq!(now(facts, PUT), Some(Step::Count));
+    }
+}
+
+#[test]
+fn the_reserve_is_judged_for_the_index_after_the_write() {
+    let facts = Facts {
+        free: 2,
+        index: 4360,
+        is_counted: true,
+        ..easy()
+    };
+    assert_eq!((facts.reserve(), now(facts, PUT)), (2, None));
+    let crossing = Need { index: 20, ..PUT };
+    assert_eq!(now(facts, crossing), Some(Step::Collect));
+    assert_eq!(now(Facts { free: 4, ..facts }, crossing), None);
+}
+
+#[test]
+fn a_verdict_waits_for_the_purge_and_then_for_a_census() {
+    let need = Need {
+        verdict: true,
+        ..Need::NOTHING
+    };
+    assert_eq!(
+        now(
+            Facts {
+                has_orphans: true,
+                ..easy()
+            },
+            need
+        ),
+        Some(Step::Purge)
+    );
+    assert_eq!(now(easy(), need), Some(Step::Count));
+    assert_eq!(
+        now(
+            Facts {
+                is_counted: true,
+                ..easy()
+            },
+            need
+        ),
+        None
+    );
+}
+
+#[test]
+fn only_idle_time_is_spent_on_what_is_not_due() {
+    let nearly_due = Facts {
+        table_room: 100,
+        ..easy()
+    };
+    assert_eq!(now(nearly_due, PUT), None);
+    assert_eq!(
+        step_towards(&nearly_due, PUT, Urgency::Idle),
+        Some(Step::Merge)
+    );
+    assert_eq!(step_ahead(&easy(), Urgency::AfterWrite), None);
+    assert_eq!(step_ahead(&easy(), Urgency::Idle), Some(Step::Erase(1)));
+    let ready = Facts {
+        erased: 1,
+        is_spare_erased: true,
+        ..easy()
+    };
+    assert_eq!(step_ahead(&ready, Urgency::Idle), None);
+}
+
+#[test]
+fn early_collection_ends_when_its_credit_does() {
+    let short = Facts {
+        free: 3,
+        is_counted: true,
+        erased: 1,
+        is_spare_erased: true,
+        ..easy()
+    };
+    assert_eq!(step_ahead(&short, Urgency::Idle), Some(Step::CollectEarly));
+    assert_eq!(
+        step_ahead(
+            &Facts {
+                has_credit: false,
+                ..short
+            },
+            Urgency::Idle
+        ),
+        None
+    );
+}
+
+#[test]
+fn a_worn_sector_is_recorded_before_orphans_are_purged() {
+    assert_eq!(backlog(true, true), Some(Step::Retire));
+    assert_eq!(
+        [backlog(false, true), backlog(false, false)],
+        [Some(Step::Purge), None]
+    );
+}
+
+prop_compose! {
+    fn any_facts()(
+        flags in any::<[bool; 5]>(), free in 0..12_u32, node_sectors in 0..5_u32, index in 0..20_000_u32,
+        head_room in 0..4005_u32, bulk_room in 0..4081_u32, table_room in 0..200_u32,
+    ) -> Facts {
+        let [is_counted, is_closed, is_head_in_tail, has_cold, has_orphans] = flags;
+        Facts {
+            is_counted, is_closed, is_head_in_tail, has_cold, has_orphans, free, node_sectors, index,
+            head_room, bulk_room, table_room, ..easy()
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 2000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn nothing_comes_before_leaving_a_closed_head(facts in any_facts(), verdict in any::<bool>()) {
+        let facts = Facts { is_closed: true, ..facts };
+        prop_assert_eq!(now(facts, Need { verdict, ..PUT }), Some(Step::Roll));
+        prop_assert_eq!(step_ahead(&facts, Urgency::Idle), None);
+    }
+
+    #[test]
+    fn no_sector_is_taken_out_of_the_reserve(facts in any_facts(), bulk in 0..4081_u16) {
+        let opens_bulk = facts.bulk_room < bulk.into();
+        let taken = match now(facts, Need { bulk, ..PUT }) {
+            Some(Step::Roll) if !facts.is_closed => 1 + u32::from(opens_bulk),
+            None if opens_bulk => 1,
+            Some(Step::Merge | Step::Level) => 0,
+            _ => return Ok(()),
+        };
+        prop_assert!(facts.free >= facts.reserve() + taken);
+    }
+
+    /// The step of the argument for progress: a sector that is not full is a victim, and its items fit.
+    #[test]
+    fn victims_fit_the_room_for_them_and_any_slack_sector_will_do(
+        facts in any_facts(), sectors in vec(vec(prop_oneof![9 => 1..1900_u32, 1 => Just(SLOT)], 1..6), 1..20)
+    ) {
+        let facts = Facts { free: facts.reserve(), ..facts };
+        let mut loads = [Load::default(); 20];
+        let mut survey = Survey::new(Sector(0), &mut loads);
+        for (number, items) in (0..).zip(&sectors) {
+            items.iter().for_each(|&moved| survey.add(Sector(number), moved, Load::ITEMS));
+        }
+        let victims = choose(&facts, Places { head: Sector(63), bulk: None }, &survey);
+        let weight = |items: &[u32]| items.iter().sum::<u32>() + items.iter().max().unwrap();
+        let moved: u32 = victims.iter().map(|sector| weight(&sectors[usize::from(sector.0)])).sum();
+        let max = facts.rates.max_transaction();
+        prop_assert!(moved <= max);
+        prop_assert!(victims.gain > 0 || sectors.iter().all(|items| weight(items) + 16 > max));
+    }
+}
+
+#[test]
+fn pieces_that_are_charged_as_one_are_never_taken_apart() {
+    let (facts, places) = (
+        easy(),
+        Places {
+            head: Sector(63),
+            bulk: None,
+        },
+    );
+    let mut loads = [Load::default()];
+    let mut survey = Survey::new(Sector(0), &mut loads);
+    survey.add(Sector(0), 1500, Load::ITEMS);
+    assert!(!choose(&facts, places, &survey).is_empty());
+    survey.add(Sector(0), 0, Load::PINNED);
+    assert!(choose(&facts, places, &survey).is_empty());
+    let mut victims = Victims::NONE;
+    assert!(choose_cold(&facts, places, &survey, &mut victims) && victims.is_whole);
+}

@@ -11,7 +11,7 @@ pub(super) use lookup::Child;
 pub(super) use merge::{Pass, Passed};
 pub(super) use walk::Walk;
 
-use super::journal::{self, Journal, TailScan};
+use super::journal::{self, Journal};
 use super::{device, sectors};
 use crate::api::config::Config;
 use crate::bytes::front;
@@ -113,7 +113,11 @@ impl<F: ReadNorFlash, const RAM: usize> Index<F, RAM> {
         (self.parent.span, self.leaf.span) = (Span::NONE, Span::NONE);
     }
 
-    pub(super) fn table(&self) -> &[u8] {
+    pub(super) fn table_len(&self) -> usize {
+        self.table.len
+    }
+
+    fn table(&self) -> &[u8] {
         front(self.journal.sectors().lent(), self.table.len)
     }
 
@@ -134,8 +138,13 @@ impl<F: ReadNorFlash, const RAM: usize> Index<F, RAM> {
         self.table.leaves
     }
 
-    /// Sets a key in the table, and says whether it is new there.
-    fn enter(&mut self, key: &[u8], span: Span) -> bool {
+    /// What the table has for `key`, if it can be relied on.
+    pub(super) fn in_table(&self, key: &[u8]) -> Option<Span> {
+        entries::get(self.table(), key).filter(|_| !self.table.is_overflowed)
+    }
+
+    /// Sets a key of the tail in the table, and says whether it is new there.
+    pub(super) fn enter(&mut self, key: &[u8], span: Span) -> bool {
         let was_overflowed = self.table.is_overflowed;
         let is_new = self
             .table
@@ -143,15 +152,6 @@ impl<F: ReadNorFlash, const RAM: usize> Index<F, RAM> {
         let overflows = self.table.is_overflowed && !was_overflowed;
         self.device().note(Event::TableOverflow, overflows.into());
         is_new
-    }
-
-    /// Enters the tail's next entry in the table, after a load. Returns its item.
-    pub(super) async fn replay(&mut self, scan: &mut TailScan) -> Res<Option<Span>> {
-        let span = self.journal.replay(scan).await?;
-        if let Some(span) = span {
-            self.enter(&scan.cursor.key, span);
-        }
-        Ok(span)
     }
 }
 

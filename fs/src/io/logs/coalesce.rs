@@ -94,7 +94,7 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
         let full = geometry.journal_room().min(geometry.extent_len()) - NEARLY_FULL;
         let (mut key, mut next, mut count) = (Key::run(log.0, MAX_SEQ), info.next, 0);
         // The records to come are taken to be as long as the longest so far.
-        let mut longest = 0;
+        let (mut longest, mut newest_end, mut spread) = (0, None, 0);
         while count < MAX_RUNS
             && let Some(span) = self
                 .store
@@ -111,6 +111,10 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
                 break;
             }
             (joined.first_seq, joined.len) = (run.seq, len);
+            spread = newest_end
+                .get_or_insert(span.end())
+                .0
+                .wrapping_sub(span.at.0);
             (next, count, longest) = (run.seq, count + 1, longest.max(record));
         }
         // Anything shorter would be charged more as one large item than its runs are.
@@ -119,7 +123,8 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
             .max(geometry.extent_len() / 4 * 3);
         Ok(match count {
             MAX_RUNS => 0,
-            _ => least.saturating_sub(joined.len).max((count < 2).into()),
+            // Runs that lie so close have had the journal to themselves, and the next may well be long.
+            _ => least.saturating_sub(joined.len).max((spread < SLOT).into()),
         })
     }
 

@@ -10,6 +10,8 @@ use crate::error::{Fault, Res, ensure};
 use crate::events::Event;
 use crate::format::geometry::Sector;
 use crate::format::header::Erased;
+use crate::format::key::Part;
+use crate::format::span::Span;
 use crate::ledger::{Ledger, Rates};
 use embedded_storage_async::nor_flash::NorFlash;
 
@@ -74,19 +76,20 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     async fn replay(&mut self, state_end: u32) -> Res {
         self.ledger.inherit(self.journal().recorded().usage);
         self.has_orphans = true;
-        let (mut scan, mut last_run) = (TailScan::START, None);
-        while let Some(span) = self.index.replay(&mut scan).await? {
-            let cursor = &scan.cursor;
-            if (state_end + 1..=self.journal().head().at.0).contains(&cursor.at.0) {
-                // Whether it replaced an item is not known, unless it has made a run longer.
-                let old =
-                    core::mem::replace(&mut last_run, cursor.run).filter(|run| run.at == span.at);
-                let old = old.map_or(0, |run| run.len());
-                if span.live().is_some() {
-                    self.ledger
-                        .add(&self.rates().item(&cursor.key, span.len(), old));
-                }
+        let mut scan = TailScan::START;
+        while let Some(span) = self.journal_mut().replay(&mut scan).await? {
+            let (key, at) = (&scan.cursor.key, scan.cursor.at.0);
+            if (state_end + 1..=self.journal().head().at.0).contains(&at) && span.live().is_some() {
+                // Unless the table has what it replaced, it is charged as new. So is an extent, since that
+                // also pays for any cut that made it.
+                let old = self
+                    .index
+                    .in_table(key)
+                    .filter(|_| !key.is_part(Part::Extent));
+                self.ledger
+                    .add(&self.rates().item(key, span.len(), old.map_or(0, Span::len)));
             }
+            self.index.enter(key, span);
         }
         Ok(())
     }

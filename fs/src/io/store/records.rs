@@ -2,7 +2,7 @@
 
 use super::{Draft, Store};
 use crate::error::{Res, intact};
-use crate::format::entries::{self, ENTRY_OVERHEAD};
+use crate::format::entries::ENTRY_OVERHEAD;
 use crate::format::frame::{CHECK_LEN, Checksum, Seed};
 use crate::format::geometry::{Addr, TRANSACTION_MARKS};
 use crate::format::key::{Key, space};
@@ -56,8 +56,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     async fn add_record(&mut self, draft: &mut Draft, kind: Kind, key: &Key, len: u32) -> bool {
         // Looking in the table is worth its time only in a long transaction.
         if !draft.is_writing()
-            && (draft.batch.is_at_start(self.geometry())
-                || entries::get(self.index.table(), key).is_none())
+            && (draft.batch.is_at_start(self.geometry()) || self.index.in_table(key).is_none())
         {
             let entry = ENTRY_OVERHEAD + key.len() - draft.batch.shared(key);
             draft.table = draft.table.saturating_add(entry as u16);

@@ -75,7 +75,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             tail_sectors: journal.tail().len() as u8,
             tail_reads: journal.tail_reads(),
             tail_leaves: index.changed_leaves(),
-            table_len: index.table().len() as u32,
+            table_len: index.table_len() as u32,
             table_room: index.table_room() as u32,
             is_table_overflowed: index.is_table_overflowed(),
             has_orphans: self.has_orphans,
