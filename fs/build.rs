@@ -7,7 +7,9 @@
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
-const EDITS: [(&str, &str); 11] = [
+const EDITS: [(&str, &str); 13] = [
+    ("norlog_sim::block_on(async {", "({"),
+    ("norlog::asynch::", "norlog::"),
     ("impl Future<Output = Res<bool>>", "Res<bool>"),
     (
         "impl Future<Output = Res<Option<Span>>>",

@@ -167,8 +167,8 @@ use crate::report::manual::files as manual;
 
 /// Without littlefs there are no charts, and the manual is left alone.
 #[cfg(not(feature = "littlefs"))]
-fn manual(_: &Path, _: &Rows) -> Result<[(&'static str, String); 0]> {
-    Ok([])
+fn manual(_: &Path, _: &Rows) -> Result<Vec<(&'static str, String)>> {
+    Ok(Vec::new())
 }
 
 fn update(rows: &Rows) -> Result<()> {

@@ -44,6 +44,7 @@ fn run(board: Board) -> Result<(), Error> {
     println!("chip: {}", flash.part().name());
 
     // This formats only flash that holds no volume. A damaged volume is an error.
+    // This chip holds nothing else. Where it does, give a range: `mount_or_format` formats all that it is given.
     let mut store = Volume::new(flash, Config::new());
     store.mount_or_format()?;
 

@@ -91,7 +91,7 @@ async fn run() -> Result<(), Error> {
     // Each flash call now lets the other tasks run, as a transfer by DMA would.
     flash.set_pending(true);
 
-    let mut volume = Volume::new(flash, Config::new());
+    let mut volume = Volume::new(flash, Config::new().range(0..64 * 1024));
     volume.mount_or_format().await?;
     let options = LogOptions::new(16 * 1024).refuse_when_full();
     let queue = volume.create_log("queue", options).await?;

@@ -1,4 +1,4 @@
-//! Keeps the manual's page in step with the figures: its tables, and the charts beside it.
+//! Keeps the pages in step with the figures: their tables, and the charts.
 
 use std::fs;
 use std::path::Path;
@@ -8,21 +8,25 @@ use anyhow::{Context, Result};
 use super::{charts, tables};
 use crate::row::Rows;
 
-const PAGE: &str = "benchmarks.md";
+/// From the `docs` folder: the headline results, and the long tables.
+const PAGES: [&str; 2] = ["benchmarks.md", "../benches/results.md"];
 
-/// The name and the due contents of each generated file in `docs`.
-pub fn files(docs: &Path, rows: &Rows) -> Result<[(&'static str, String); 3]> {
-    let mut page = fs::read_to_string(docs.join(PAGE)).context(PAGE)?;
+/// The name and the due contents of each generated file.
+pub fn files(docs: &Path, rows: &Rows) -> Result<Vec<(&'static str, String)>> {
+    let read = |name| Ok((name, fs::read_to_string(docs.join(name)).context(name)?));
+    let mut files = PAGES.into_iter().map(read).collect::<Result<Vec<_>>>()?;
     for (marker, _, table) in tables::all(rows) {
         let (begin, end) = (format!("<!-- table: {marker} -->\n"), "<!-- end -->");
-        let missing = || format!("{PAGE} has no place for the table `{marker}`");
-        let from = page.find(&begin).with_context(missing)? + begin.len();
+        let missing = || format!("no page has a place for the table `{marker}`");
+        let mut places = files
+            .iter_mut()
+            .filter_map(|(_, page)| Some((page.find(&begin)?, page)));
+        let (at, page) = places.next().with_context(missing)?;
+        let from = at + begin.len();
         let len = page[from..].find(end).with_context(missing)?;
         page.replace_range(from..from + len, &format!("\n{table}\n"));
     }
-    Ok([
-        (PAGE, page),
-        ("latency.svg", charts::latency(rows)?),
-        ("wear.svg", charts::wear(rows)?),
-    ])
+    files.push(("latency.svg", charts::latency(rows)?));
+    files.push(("wear.svg", charts::wear(rows)?));
+    Ok(files)
 }

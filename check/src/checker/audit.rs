@@ -30,15 +30,10 @@ impl Checker {
         self.tally.full += 1;
         let (need, worn) = (self.model().need(op), self.harm.worn);
         self.narrow(op, &Err(Error::Full), |model| {
-            let excused = worn || !model.always_fits(op);
+            let excused = !model.always_fits(op);
             model.refuse(op);
             excused
         });
-        if worn {
-            // A sector that fails takes room away from a call that was admitted.
-            let stale = self.legal.iter().flat_map(|model| model.refused_midway(op));
-            self.legal.extend(stale.collect::<Vec<_>>());
-        }
         if struck || worn {
             return;
         }

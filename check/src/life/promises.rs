@@ -70,8 +70,8 @@ fn overwrite_in_place(checker: &mut Checker, dice: &mut Dice<'_>, name: &str, le
         checker.close_all();
     }
     must(checker, Op::Open(SLOT, name.into(), Mode::Update));
-    let piece = dice.pick(&[1, 16, 16, 64, 200]).min(len);
-    for _ in 0..(10 + len / 128).min(600) {
+    let piece = dice.pick(&[1, 16, 16, 64, 200, len / 20 + 1]).min(len);
+    for _ in 0..(10 + len / piece.max(128)).min(600) {
         must(checker, Op::Seek(SLOT, dice.within(0..=len - piece) as u32));
         must(checker, Op::Write(SLOT, dice.noise(piece).into()));
         must(checker, Op::Sync(SLOT));

@@ -162,18 +162,6 @@ impl Model {
         states
     }
 
-    /// The states that `op` may leave if it fails with no effect on the contents.
-    pub fn refused_midway(&self, op: &Op) -> Vec<Self> {
-        let closed = op.slot().is_some_and(|slot| self.slots[slot].is_none());
-        let mut states = if closed {
-            Vec::new()
-        } else {
-            self.interrupted(op)
-        };
-        states.retain(|state| state.contents == self.contents && state != self);
-        states
-    }
-
     /// This state once a `Close` has synced.
     fn synced(&self, op: &Op, slot: usize) -> Self {
         let mut state = self.clone();

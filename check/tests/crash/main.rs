@@ -5,6 +5,7 @@ mod defences;
 mod field;
 mod futures;
 mod fuzzing;
+mod lives;
 mod model;
 mod parts;
 mod recovery;

@@ -58,7 +58,7 @@ pub(crate) enum Part {
 }
 
 /// A key, with room for the successor of any key in a node.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Key {
     len: u8,
     bytes: [u8; MAX_NODE_KEY + 1],

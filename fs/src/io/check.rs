@@ -12,6 +12,7 @@ use embedded_storage_async::nor_flash::NorFlash;
 
 const MAX_PATH: usize = 255;
 
+/// # Checking
 impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     /// Reads and verifies every key, log and file, and calls `damaged` for each that cannot be read.
     pub async fn check(

@@ -14,19 +14,40 @@
 //! It is all written once, as async code. The build script makes the blocking twin of this tree by
 //! deleting the async keywords, so paths within it are relative and nothing else here may be async.
 
+/// The documentation's example of a method, on a mounted `volume`. It runs as a test.
+macro_rules! example {
+    ($code:literal) => {
+        concat!(
+            "```\n",
+            "# fn main() -> Result<(), norlog::Error<norlog_sim::Error>> { norlog_sim::block_on(async {\n",
+            "# let flash = norlog_sim::Flash::new(1 << 20);\n",
+            "# let mut volume = norlog::asynch::mount_or_format(flash.clone(), norlog::Config::new()).await?;",
+            $code,
+            "# Ok(()) }) }\n```",
+        )
+    };
+}
+
 #[macro_use]
 mod call;
-mod check;
 mod device;
-mod files;
 mod index;
 mod journal;
-mod keys;
-mod logs;
 mod sectors;
 mod store;
-mod transaction;
+
+// The documentation lists a volume's methods in the order of these modules.
 mod volume;
+
+mod keys;
+
+mod logs;
+
+mod files;
+
+mod transaction;
+
+mod check;
 
 pub use files::FileIo;
 pub use volume::{Volume, mount, mount_or_format};

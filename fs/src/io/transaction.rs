@@ -8,6 +8,7 @@ use crate::api::transaction::{Step, Transaction};
 use crate::error::{Error, Res};
 use embedded_storage_async::nor_flash::NorFlash;
 
+/// # Transactions
 impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     /// Carries out all of a transaction's operations, or none.
     ///
@@ -15,6 +16,14 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     /// own limit here, but not to make room on a full volume.
     ///
     /// The transaction is the scratch space for this. It keeps its operations, and can be committed again.
+    ///
+    #[doc = example!(r#"
+volume.write_file("app.new", &[0; 10_000]).await?;
+
+let mut update = norlog::Transaction::new();
+update.rename("app.new", "app.bin").put(b"version", b"2.1.0");
+volume.commit(&mut update).await?;
+"#)]
     pub async fn commit<const N: usize, const FILES: bool>(
         &mut self,
         transaction: &mut Transaction<'_, N, FILES>,

@@ -4,7 +4,6 @@ use super::files::FileTable;
 use super::logs::LogCache;
 use super::store::Store;
 use crate::api::config::Config;
-use crate::api::file::new_mount_number;
 use crate::api::report::{SectorInfo, Space};
 use crate::error::{Error, Fault, MountError, Res};
 use core::fmt;
@@ -55,6 +54,7 @@ pub async fn mount_or_format<F: NorFlash>(
     volume.or_hand_back(mounted)
 }
 
+/// # Making a volume
 impl<F: NorFlash> Volume<F> {
     /// A volume that is not mounted yet, with the default RAM. This does not touch the flash.
     pub const fn new(flash: F, config: Config) -> Self {
@@ -75,13 +75,14 @@ impl<F: NorFlash> Volume<F> {
     }
 }
 
+/// # Mounting and housekeeping
 impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     /// As [`new`](Volume::new), with the `RAM` that the type names.
     pub const fn with_ram(flash: F, config: Config) -> Self {
         Self {
             store: Store::new(flash, config),
             logs: LogCache::EMPTY,
-            files: FileTable::new(0),
+            files: FileTable::EMPTY,
         }
     }
 
@@ -105,13 +106,22 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
 
     /// Mounts the volume, or formats a range that is [`NotFormatted`](Error::NotFormatted). A damaged
     /// or newer volume, or one of another geometry, gives its error and is left as it is.
+    ///
+    /// **Whatever else the range holds is lost,** firmware included. Give a [range](Config::range) unless the
+    /// volume is to have the whole flash.
+    ///
+    #[doc = example!(r#"
+let config = norlog::Config::new().range(0x8_0000..0xc_0000);
+let mut volume = norlog::asynch::Volume::new(flash, config);
+volume.mount_or_format().await?;
+assert_eq!(volume.space().await?.total(), 256 * 1024);
+"#)]
     pub async fn mount_or_format(&mut self) -> Result<(), Error<F::Error>> {
         let result = self.mount_as(Formats::IfMissing).await;
         self.store.finish(result)
     }
 
     async fn mount_as(&mut self, formats: Formats) -> Res {
-        self.files = FileTable::new(new_mount_number());
         if formats != Formats::Always {
             let mounted = self.store.mount().await;
             if mounted != Err(Fault::NotFormatted) || formats == Formats::Never {

@@ -36,14 +36,14 @@ const fn index_share(key_len: usize, suffix: usize) -> u32 {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Promise {
     Nothing,
-    /// Its buffered chunk, which is the file's last, and the file's entry.
-    Append,
-    /// The same with a chunk that may split an extent.
-    Overwrite,
+    /// Its buffered chunk and the file's entry.
+    Chunk,
+    /// The same, and cutting the old chunk out of an extent.
+    Cut,
 }
 
 /// The charges on a volume of one geometry.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Rates {
     pub geometry: Geometry,
     /// A census asks for this several times for each item.
@@ -261,11 +261,11 @@ impl Rates {
     /// What is kept back for a sync.
     pub(crate) fn promise(self, promise: Promise) -> Charge {
         let mut charge = Charge::ZERO;
-        if promise >= Promise::Append {
+        if promise >= Promise::Chunk {
             charge = self.entry();
             charge.add(&self.extent(self.geometry.chunk_data()));
         }
-        if promise == Promise::Overwrite {
+        if promise == Promise::Cut {
             charge.add(&self.cut());
         }
         charge
@@ -299,7 +299,7 @@ impl Rates {
         }
         // Its entry and one marker are stored while the next sync is promised them again.
         charge.add(&self.entry_with(1));
-        charge.add(&self.promise(Promise::Append));
+        charge.add(&self.promise(Promise::Chunk));
         charge
     }
 }

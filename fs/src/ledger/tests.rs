@@ -18,7 +18,8 @@ fn rates(write: u32, sector: u32, sectors: u32) -> Rates {
 
 fn any_rates() -> impl Strategy<Value = Rates> {
     let sectors = select(&[4096, 4096, 8192, 131_072][..]);
-    (0..=5, sectors, 8..200_u32).prop_map(|(shift, sector, count)| rates(1 << shift, sector, count))
+    (0..=5_u32, sectors, 8..200_u32)
+        .prop_map(|(shift, sector, count)| rates(1 << shift, sector, count))
 }
 
 /// Values of any length, under keys that share prefixes and are often written again.
@@ -109,14 +110,14 @@ proptest! {
         prop_assert!(free <= ledger.max_file());
         for loose in (0..=3).filter(|&loose| free > 0 && loose <= free / window) {
             let mut charge = rates.body(free / window - loose, loose * window + free % window);
-            charge.add(&rates.promise(Promise::Append));
+            charge.add(&rates.promise(Promise::Chunk));
             prop_assert_eq!(ledger.judge(&charge), Verdict::Fits);
         }
     }
 
     #[test]
     fn cutting_a_chunk_out_of_an_extent_adds_no_more_than_a_cut_is_charged(
-        shift in 0..=5, cuts in vec(0..EXTENT_CHUNKS, 1..12)
+        shift in 0..=5_u32, cuts in vec(0..EXTENT_CHUNKS, 1..12)
     ) {
         let rates = rates(1 << shift, 4096, 16);
         let (geometry, mut pieces) = (rates.geometry, std::vec![full_extent(rates)]);
@@ -151,7 +152,7 @@ fn what_a_writer_is_promised_is_refused_to_others_until_it_has_synced() {
     let mut ledger = Ledger::new(rates);
     let chunks = (0..).take_while(|&n| ledger.judge(&rates.body(0, n * 251)) == Verdict::Fits);
     let all = rates.body(0, chunks.last().unwrap() * 251);
-    for (promise, has_slot) in [(Promise::Append, false), (Promise::Nothing, true)] {
+    for (promise, has_slot) in [(Promise::Chunk, false), (Promise::Nothing, true)] {
         ledger.set_promise(4, promise);
         ledger.set_slot(4, has_slot);
         assert_eq!(ledger.judge(&all), Verdict::Full);

@@ -89,7 +89,7 @@ pub(crate) enum Step {
 }
 
 /// All that the planner knows of a volume.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Facts {
     pub rates: Rates,
     /// The ledger and the free sectors are exact.

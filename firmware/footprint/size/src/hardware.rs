@@ -18,8 +18,19 @@ fn flash_call<T>(arguments: T) -> Result<(), NorFlashErrorKind> {
     black_box(Ok(()))
 }
 
-fn interrupt() -> impl Future<Output = ()> {
-    poll_fn(|_| black_box(Poll::Ready(())))
+/// Stops a transfer whose future is dropped, as a HAL's futures do. That gives every await above it a
+/// destructor too.
+struct Transfer;
+
+impl Drop for Transfer {
+    fn drop(&mut self) {
+        black_box(());
+    }
+}
+
+async fn interrupt() {
+    let _transfer = Transfer;
+    poll_fn(|_| black_box(Poll::Ready(()))).await;
 }
 
 impl nor_flash::ErrorType for Hardware {

@@ -5,7 +5,7 @@
 
 use super::FileFace;
 use crate::api::file::{File, flag};
-use crate::error::{Fault, Res, ensure};
+use crate::error::{Fault, Res, ensure, intact};
 use crate::format::geometry::{EXTENT_CHUNKS, Geometry};
 use crate::format::key::{Id, Part};
 use crate::ledger::{Charge, Promise};
@@ -122,25 +122,26 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
                 is_eager: true,
             },
         );
-        let promise = match from < file.size && file.body != Id::NONE {
-            true => Promise::Overwrite,
-            false => Promise::Append,
-        };
         if self.is_paid_for(file, from, end)? {
             return Ok(layout);
         }
-        loop {
+        let promise = loop {
             // What was promised for the buffered chunk pays for its spill.
             if from == file.size {
                 self.load_last_chunk(file).await?;
             } else if !file.has_buffered(from) {
                 self.spill_all(file).await?;
             }
+            let last = end.min(file.size).wrapping_sub(1);
+            let cuts = from < file.size
+                && (self.is_in_long_extent(file, from).await?
+                    || self.is_in_long_extent(file, last).await?);
+            let promise = if cuts { Promise::Cut } else { Promise::Chunk };
             let mut charge = self.store.rates().elbow_room();
             self.add_spills(&mut charge, file, from, layout).await?;
             charge.add(&self.store.promise_charge(number, promise));
             if self.store.has_room(&charge)? {
-                break;
+                break promise;
             }
             self.check_possible(end)?;
             if self.compact(file).await? {
@@ -152,10 +153,21 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
                 self.add_spills(&mut charge, file, from, layout).await?;
                 self.store.admit(&charge)?;
             }
-            break;
-        }
+            break promise;
+        };
         self.store.raise_promise(number, promise);
         Ok(layout)
+    }
+
+    /// Whether replacing the chunk at `position` cuts it out of an extent.
+    async fn is_in_long_extent(&mut self, file: &File, position: u32) -> Res<bool> {
+        // A chunk that has never been stored is not found.
+        let chunk = intact(
+            self.chunk(file.body, file.is(flag::PATCHED), position)
+                .await,
+        )?;
+        let extent = chunk.and(self.recent_extent());
+        Ok(extent.is_some_and(|extent| extent.is_long(self.store.geometry())))
     }
 
     /// Whether a write stays in the buffer, and there is room already for what that then holds.

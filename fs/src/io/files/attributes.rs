@@ -7,6 +7,7 @@ use crate::format::frame::Seed;
 use crate::format::key::{Key, Part};
 use embedded_storage_async::nor_flash::NorFlash;
 
+/// # Files: attributes
 impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     /// Sets attribute `id` of a file or directory. What the ids mean is up to the caller.
     pub async fn set_attribute(

@@ -30,6 +30,15 @@ use embedded_storage_async::nor_flash::NorFlash;
 /// Pieces with more chunks than this in all are charged less as they are than split.
 const MAX_SPLIT: u32 = EXTENT_CHUNKS - 2;
 
+/// How far the copying of a range has got.
+struct Copying {
+    position: u32,
+    end: u32,
+    /// The length and the checksum of what the new chunk has so far.
+    filled: u32,
+    checksum: Checksum,
+}
+
 impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
     /// Coalesces the windows that a sync has completed.
     pub(super) async fn coalesce_appended(&mut self, file: &mut File) -> Res {
@@ -40,7 +49,7 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
                 return Ok(());
             }
             let coalesced = self.coalesce(file, start, false).await;
-            if coalesced != Err(Fault::Retry) {
+            if !matches!(coalesced, Ok(true) | Err(Fault::Retry)) {
                 self.writer(file)?.1.coalesced += 1;
             }
             coalesced?;
@@ -104,7 +113,7 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
             .ok_or(Fault::Corrupt)
     }
 
-    /// Makes the window at `start` one extent. Says whether anything was done.
+    /// Takes a step towards making the window at `start` one extent, and says whether there was one.
     async fn coalesce(&mut self, file: &mut File, start: u32, verifies: bool) -> Res<bool> {
         let geometry = self.store.geometry();
         let end = start + geometry.window();
@@ -121,10 +130,13 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
         if first.position == last.position || is_crossed || !self.store.has_room(&slot)? {
             return Ok(false);
         }
-        if first.position < start && !self.rewrite(file, first.position..start, verifies).await? {
-            return Ok(false);
-        }
-        self.rewrite(file, start..end, verifies).await
+        // A chunk that runs over into the window is cut in two first.
+        let range = if first.position < start {
+            first.position..start
+        } else {
+            start..end
+        };
+        self.rewrite(file, range, verifies).await
     }
 
     /// Splits the pieces of a window, or refills its first short chunk. Says whether it did.
@@ -166,6 +178,7 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
     }
 
     /// Gives each chunk of the pieces that start in a window a key of its own. That copies nothing.
+    #[inline(never)]
     async fn split(&mut self, body: Id, window: Range<u32>) -> Res {
         let (geometry, mut draft) = (self.store.geometry(), Draft::new());
         while self.draft(&mut draft).await? {
@@ -238,37 +251,50 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
     }
 
     /// Reads and checks a range of the body. If it `pushes`, the range is written out as full chunks.
-    #[inline(never)]
     async fn copy(&mut self, body: Id, range: Range<u32>, pushes: bool) -> Res {
+        let mut copy = Copying {
+            position: range.start,
+            end: range.end,
+            filled: 0,
+            checksum: Checksum::new(Seed::chunk(body.0, range.start)),
+        };
+        while copy.position < copy.end {
+            let chunk = self
+                .chunk_in(body, Part::Extent, copy.position)
+                .await?
+                .ok_or(Fault::Corrupt)?;
+            self.copy_chunk(&chunk, &mut copy, pushes).await?;
+        }
+        Ok(())
+    }
+
+    /// Takes what belongs to the copy from one old chunk.
+    #[inline(never)] // Its buffer is off the stack while chunks are looked up.
+    async fn copy_chunk(&mut self, chunk: &Extent, copy: &mut Copying, pushes: bool) -> Res {
         let (geometry, mut buffer) = (self.store.geometry(), Aligned::<MAX_CHUNK>::ZERO);
-        let (mut position, mut buffered) = (range.start, 0..0);
-        while position < range.end {
-            let mut checksum = Checksum::new(Seed::chunk(body.0, position));
-            let end = range.end.min(position + geometry.chunk_data());
-            while position < end {
-                if !buffered.contains(&position) {
-                    let chunk = self.chunk(body, false, position).await?;
-                    let content = front_mut(&mut buffer.0, chunk.span.content_len());
-                    self.store
-                        .read_frame(chunk.span, chunk.seed(), content, &mut [])
-                        .await?;
-                    buffered = chunk.position..chunk.end(geometry);
-                }
-                let len = end.min(buffered.end) - position;
-                let bytes = front(
-                    rest(&buffer.0, (position - buffered.start) as usize),
-                    len as usize,
-                );
-                if pushes {
-                    checksum.update(bytes);
-                    self.store.push(bytes).await;
-                }
-                position += len;
-            }
-            if pushes {
-                self.store.push(&checksum.finish()).await;
+        let content = front_mut(&mut buffer.0, chunk.span.content_len());
+        self.store
+            .read_frame(chunk.span, chunk.seed(), content, &mut [])
+            .await?;
+        let end = copy.end.min(chunk.end(geometry));
+        while pushes && copy.position < end {
+            let len = (end - copy.position).min(geometry.chunk_data() - copy.filled);
+            let bytes = front(
+                rest(content, (copy.position - chunk.position) as usize),
+                len as usize,
+            );
+            copy.checksum.update(bytes);
+            self.store.push(bytes).await;
+            (copy.position, copy.filled) = (copy.position + len, copy.filled + len);
+            if copy.filled == geometry.chunk_data() || copy.position == copy.end {
+                let next = Checksum::new(Seed::chunk(chunk.body.0, copy.position));
+                self.store
+                    .push(&core::mem::replace(&mut copy.checksum, next).finish())
+                    .await;
+                copy.filled = 0;
             }
         }
+        copy.position = end;
         Ok(())
     }
 }

@@ -11,6 +11,7 @@ use crate::format::key::{ID_PREFIX, Key};
 use crate::format::span::Span;
 use embedded_storage_async::nor_flash::NorFlash;
 
+/// # Files: directories and names
 impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     /// Creates a directory inside an existing one.
     ///

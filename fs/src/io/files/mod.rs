@@ -30,7 +30,7 @@ use writers::Writers;
 
 /// What is kept of the files during one mount.
 pub(super) struct FileTable {
-    /// Sets this mount's tickets apart from all others.
+    /// The mount's number, which sets its tickets apart from all others.
     mount: u32,
     /// Counts whatever may have changed a file, from the mount's number on.
     changes: u32,
@@ -40,14 +40,12 @@ pub(super) struct FileTable {
 }
 
 impl FileTable {
-    pub(super) const fn new(mount: u32) -> Self {
-        Self {
-            mount,
-            changes: mount,
-            recent: (Extent::at(Id::NONE, Part::Extent, 0), 0),
-            writers: Writers::NONE,
-        }
-    }
+    pub(super) const EMPTY: Self = Self {
+        mount: 0,
+        changes: 0,
+        recent: (Extent::at(Id::NONE, Part::Extent, 0), 0),
+        writers: Writers::NONE,
+    };
 }
 
 /// The files of a volume.
@@ -58,6 +56,11 @@ pub(super) struct FileFace<'a, F: NorFlash, const RAM: usize> {
 
 impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     pub(super) fn files(&mut self) -> FileFace<'_, F, RAM> {
+        let mount = self.store.mount_number();
+        if self.files.mount != mount {
+            self.files = FileTable::EMPTY;
+            (self.files.mount, self.files.changes) = (mount, mount);
+        }
         FileFace {
             store: &mut self.store,
             table: &mut self.files,

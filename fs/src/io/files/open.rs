@@ -11,8 +11,16 @@ use crate::format::items::{ID_LEN, Inode};
 use crate::format::key::Id;
 use embedded_storage_async::nor_flash::NorFlash;
 
+/// # Files
 impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     /// Opens a file. See [`File`] for how handles to one file bear on each other.
+    ///
+    #[doc = example!(r#"
+let mut file = volume.open("data.csv", norlog::OpenOptions::new().create().append()).await?;
+volume.file(&mut file).write(b"12:00,21.5\n").await?;
+volume.close(file).await?;
+assert_eq!(volume.stat("data.csv").await?.size(), 11);
+"#)]
     pub async fn open(
         &mut self,
         path: &str,
@@ -22,16 +30,18 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
         if writes {
             writing!(self.store, self.files().prepare_open(path, options).await)?;
         }
+        reading!(self.store, Ok(()))?;
         self.open_prepared(path, options).await
     }
 
-    #[inline(never)] // The handle is off the stack while room is being made.
+    #[inline(never)] // The handle is off the stack during a recovery, and while room is being made.
     async fn open_prepared(
         &mut self,
         path: &str,
         options: OpenOptions,
     ) -> Result<File, Error<F::Error>> {
-        reading!(self.store, self.files().open(path, options).await)
+        let file = self.files().open(path, options).await;
+        self.store.finish(file)
     }
 
     /// Joins an open file to the volume for reading, writing, seeking and syncing.
@@ -70,6 +80,11 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     }
 
     /// Creates or replaces a whole file, atomically. The old content needs its space until then.
+    ///
+    #[doc = example!(r#"
+volume.write_file("motd", b"hello").await?;
+assert_eq!(volume.read_file("motd", &mut [0; 16]).await?, 5);
+"#)]
     pub async fn write_file(&mut self, path: &str, data: &[u8]) -> Result<(), Error<F::Error>> {
         let mut written = None;
         writing!(

@@ -41,7 +41,7 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
         if data.is_empty() {
             return Ok(());
         }
-        self.fill(file, start, data, progress).await?;
+        self.admit_and_fill(file, start, data, progress).await?;
         file.position = start + data.len() as u32;
         Ok(())
     }
@@ -57,19 +57,19 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
         match len.cmp(&file.size) {
             Ordering::Less => self.truncate(file, len).await,
             Ordering::Equal => Ok(()),
-            Ordering::Greater => self.fill(file, len, &[], progress).await,
+            Ordering::Greater => self.admit_and_fill(file, len, &[], progress).await,
         }
     }
 
     /// Writes `data` at `start`, after zeros from the end of the file if that is further back.
-    async fn fill(
+    async fn admit_and_fill(
         &mut self,
         file: &mut File,
         start: u32,
         data: &[u8],
         progress: &mut Option<Progress>,
     ) -> Res {
-        let Progress { layout, position } = match progress {
+        let progress = match progress {
             Some(progress) => progress,
             None => {
                 let (position, end) = (start.min(file.size), self.checked_end(start, data.len())?);
@@ -77,6 +77,18 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
                 progress.insert(Progress { layout, position })
             }
         };
+        self.fill(file, start, data, progress).await
+    }
+
+    #[inline(never)] // Its locals are off the stack while the file is compacted.
+    async fn fill(
+        &mut self,
+        file: &mut File,
+        start: u32,
+        data: &[u8],
+        progress: &mut Progress,
+    ) -> Res {
+        let Progress { layout, position } = progress;
         while *position < layout.end {
             let mut limit = file.size;
             if *position < file.size {

@@ -18,6 +18,7 @@ pub(super) struct KeyFace<'a, F: NorFlash, const RAM: usize> {
     store: &'a mut Store<F, RAM>,
 }
 
+/// # Keys
 impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     pub(super) fn keys(&mut self) -> KeyFace<'_, F, RAM> {
         KeyFace {
@@ -28,6 +29,13 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     /// Stores `value` under `key`. If it is there already, nothing is written.
     ///
     /// A value that is no longer than the one it replaces fits even on a full volume.
+    ///
+    #[doc = example!(r#"
+volume.put(b"wifi/name", b"workshop").await?;
+
+let mut name = [0; 32];
+assert_eq!(volume.get(b"wifi/name", &mut name).await?, Some(8));
+"#)]
     pub async fn put(&mut self, key: &[u8], value: &[u8]) -> Result<(), Error<F::Error>> {
         self.put_versioned(key, 0, value).await
     }
@@ -64,6 +72,15 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
 
     /// The next key of a listing; `None` at its end. After [`Corrupt`](Error::Corrupt), the listing goes on
     /// past the damage.
+    ///
+    #[doc = example!(r#"
+volume.put(b"wifi/name", b"workshop").await?;
+
+let mut keys = norlog::Keys::prefix(b"wifi/");
+while let Some(key) = volume.next_key(&mut keys).await? {
+    assert!(volume.delete(key).await?);
+}
+"#)]
     pub async fn next_key<'k>(
         &mut self,
         keys: &'k mut Keys,

@@ -6,6 +6,7 @@ use crate::error::Error;
 use embedded_storage_async::nor_flash::NorFlash;
 use serde::{Deserialize, Serialize};
 
+/// # Keys with typed values
 impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     /// Stores `value` with a schema version, encoding it in `scratch` first.
     ///

@@ -44,6 +44,7 @@ struct Terms {
     sheds: u32,
 }
 
+/// # Logs: appending
 impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     /// Appends a record, and returns its sequence number.
     ///

@@ -68,6 +68,7 @@ pub(super) struct LogFace<'a, F: NorFlash, const RAM: usize> {
     cache: &'a mut LogCache,
 }
 
+/// # Logs
 impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     pub(super) fn logs(&mut self) -> LogFace<'_, F, RAM> {
         LogFace {
@@ -78,6 +79,11 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
 
     /// Creates a log, or opens the one that has this name and gives it these options. A lower limit
     /// takes effect over the next appends.
+    ///
+    #[doc = example!(r#"
+let events = volume.create_log("events", norlog::LogOptions::new(8192)).await?;
+assert_eq!(volume.append(events, b"booted").await?, 0);
+"#)]
     pub async fn create_log(
         &mut self,
         name: &str,

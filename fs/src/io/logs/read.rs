@@ -18,11 +18,22 @@ struct Place {
     offset: u32,
 }
 
+/// # Logs: reading
 impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     /// Reads the next record at a cursor into `buffer`; `None` at the end of the log.
     ///
     /// After [`BufferTooSmall`](Error::BufferTooSmall) the same record is still next. After
     /// [`Corrupt`](Error::Corrupt) the cursor goes on past the damage.
+    ///
+    #[doc = example!(r#"
+let events = volume.create_log("events", norlog::LogOptions::new(8192)).await?;
+volume.append(events, b"booted").await?;
+
+let (mut records, mut buffer) = (norlog::Records::oldest_first(events), [0; 16]);
+while let Some(record) = volume.next_record(&mut records, &mut buffer).await? {
+    assert_eq!(&buffer[..record.len()], b"booted");
+}
+"#)]
     pub async fn next_record(
         &mut self,
         records: &mut Records,

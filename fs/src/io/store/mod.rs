@@ -74,6 +74,7 @@ pub(super) struct Store<F: NorFlash, const RAM: usize> {
     survey_start: Sector,
     call: Call,
     generation: u32,
+    mount_number: u32,
     ledger: Ledger,
     index: Index<F, RAM>,
     leases: [Lease; MAX_WRITERS],
@@ -90,6 +91,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             survey_start: Sector(0),
             call: Call::NEW,
             generation: 0,
+            mount_number: 0,
             ledger: Ledger::new(Rates::NONE),
             index: Index::new(flash, config),
             leases: [Lease::NONE; MAX_WRITERS],
@@ -144,6 +146,11 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     /// good for one generation.
     pub(super) fn generation(&self) -> u32 {
         self.generation
+    }
+
+    /// Differs from that of every other mount, of this volume or another.
+    pub(super) fn mount_number(&self) -> u32 {
+        self.mount_number
     }
 
     fn next_generation(&mut self) {

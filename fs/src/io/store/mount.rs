@@ -6,6 +6,7 @@
 use super::journal::{Outcome, TailScan};
 use super::{Lease, Pace, Store};
 use crate::MAX_WRITERS;
+use crate::api::file::new_mount_number;
 use crate::error::{Fault, Res, ensure};
 use crate::events::Event;
 use crate::format::geometry::Sector;
@@ -22,7 +23,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     /// Checks the configuration, and forgets any earlier mount.
     fn configure(&mut self) -> Res {
         self.start_call();
-        self.mounted = false;
+        (self.mounted, self.mount_number) = (false, new_mount_number());
         self.device_mut().configure()?;
         self.journal_mut().start_afresh();
         self.ledger = Ledger::new(Rates::new(self.geometry()));

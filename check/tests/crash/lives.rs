@@ -1,0 +1,31 @@
+//! A sample of the lives of devices. The `lives` example runs a hundred thousand.
+
+use norlog::Event;
+use norlog_check::{Tally, life, troubled_life};
+
+fn sum(seeds: impl Iterator<Item = u64>, live: fn(u64) -> Tally) -> Tally {
+    let mut total = Tally::default();
+    for seed in seeds {
+        println!("seed {seed}");
+        total.add(&live(seed));
+    }
+    assert!(total.full > 0 && total.twins > 0, "{total}");
+    use Event::{Coalesce, Collect, Fold, LogDrop, Purge, Rebuild};
+    total.require(&[Coalesce, Collect, Fold, LogDrop, Purge, Rebuild]);
+    total
+}
+
+#[test]
+fn a_device_that_runs_into_a_full_volume_carries_on() {
+    let total = sum(0..300, life);
+    assert_eq!(total.cuts() + total.errors + total.drops, 0);
+}
+
+#[test]
+fn it_carries_on_through_cuts_and_flash_errors_too() {
+    let total = sum(300..450, troubled_life);
+    assert!(
+        total.cuts() > 0 && total.errors > 0 && total.drops > 0,
+        "{total}"
+    );
+}
