@@ -1,0 +1,74 @@
+//! What fits: a file of `free` bytes, and whatever a removal has made room for.
+
+use crate::contents::Inspect;
+use crate::random::{Random, noise};
+use crate::rig::Rig;
+use crate::shape::{SHAPES, Shape};
+use crate::writer::Writer;
+
+#[test]
+fn a_removed_file_fits_again_whether_or_not_space_was_called() {
+    let betweens: [fn(&mut Rig); 4] = [|_| (), |rig| _ = rig.free(), Rig::idle, Rig::reboot];
+    let largest = SHAPES.map(|shape| (shape, shape.format().free()));
+    for (shape, len) in [(Shape::w25(64), 41_000)].into_iter().chain(largest) {
+        for between in betweens {
+            let mut rig = shape.format();
+            for round in 0..4 {
+                let data = noise(round, len);
+                if round < 2 {
+                    rig.write_file("file", &data).unwrap();
+                } else {
+                    let mut writer = Writer::open(&mut rig, "file");
+                    assert!(data.chunks(700).all(|piece| writer.append(&mut rig, piece)));
+                    writer.close(&mut rig);
+                }
+                assert!(rig.content("file") == data);
+                rig.remove("file").unwrap();
+                between(&mut rig);
+            }
+        }
+    }
+}
+
+/// Writes a file of `free` bytes in pieces of up to `longest`, each of them synced.
+fn assert_free_fits(rig: &mut Rig, random: &mut Random, longest: usize, reboots: bool) {
+    let free = rig.copy().free();
+    let mut writer = Writer::open(rig, "file");
+    while let left @ 1.. = free - writer.accepted.len() {
+        let fits = writer.append(rig, &random.bytes(1..=longest.min(left)));
+        assert!(fits, "{left} short of {free}, in pieces of {longest}");
+        writer.sync(rig);
+        if reboots && random.below(40) == 0 {
+            writer = writer.across_reboot(rig);
+        }
+    }
+    assert_eq!(writer.close(rig).len(), free);
+}
+
+#[test]
+fn a_file_of_free_bytes_fits_however_it_is_cut_up_and_synced() {
+    let mut random = Random(0);
+    for shape in SHAPES {
+        for longest in [999, 60, 300, 9000] {
+            for reboots in [false, true] {
+                assert_free_fits(&mut shape.format(), &mut random, longest, reboots);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_file_of_free_bytes_fits_on_a_used_volume() {
+    for (seed, shape) in SHAPES.into_iter().cycle().take(21).enumerate() {
+        let (mut rig, mut random) = (shape.format(), Random(seed as u64));
+        let names = random.within(1..=shape.0 / 4);
+        for _ in 0..500 {
+            let (name, data) = (random.below(names).to_string(), random.bytes(0..=600));
+            match random.below(3) {
+                0 => rig.write_file(&name, &data).unwrap(),
+                _ => rig.put(name.as_bytes(), &data).unwrap(),
+            }
+        }
+        assert_free_fits(&mut rig, &mut random, 999, seed % 2 == 0);
+    }
+}
