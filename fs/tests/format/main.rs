@@ -6,7 +6,9 @@
 
 mod contents;
 mod reader;
+mod rewritten;
 mod store;
+mod wedged;
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -18,7 +20,7 @@ use norlog_sim::{Flash, Geometry};
 use store::{Store, pattern};
 
 /// Each image's name, write size and sector size.
-const IMAGES: [(&str, usize, usize); 7] = [
+const IMAGES: [(&str, usize, usize); 8] = [
     // A few of everything, and no index yet.
     ("fresh", 1, 4096),
     // Many laps, a worn-out sector and an index of three levels.
@@ -31,6 +33,8 @@ const IMAGES: [(&str, usize, usize); 7] = [
     ("cut-recovery", 4, 4096),
     ("write-32", 32, 4096),
     ("sector-8k", 8, 8192),
+    // Two files appended to in turn until it was full. The release that wrote it could delete nothing.
+    ("wedged", 1, 4096),
 ];
 
 /// All that the reader can note.
@@ -75,6 +79,13 @@ impl Case {
         }
     }
 
+    fn empty(size: usize, write: usize, sector: usize) -> Self {
+        let case = Self::new(&vec![0xff; size], write, sector, "directory /\n".to_owned());
+        let mut volume = Volume::new(case.flash.clone(), case.config);
+        volume.format().unwrap();
+        case
+    }
+
     fn mount<const RAM: usize>(&self, config: Config) -> Store<RAM> {
         let store = Store::mount(&self.flash, config);
         store.model.assert_is(&self.expected);
@@ -106,27 +117,36 @@ impl Case {
         }
     }
 
+    /// Asserts that the flash holds the model of `store`, which may go on being used.
+    fn assert_holds<const RAM: usize>(&mut self, store: &Store<RAM>) {
+        self.expected = store.model.to_string();
+        self.assert_readable_from_the_page();
+        assert_eq!(self.flash.violations(), []);
+    }
+
     /// Writes more in two steps, and reads everything again after each.
     fn go_on<const RAM: usize>(mut self) {
         for step in [change_everything::<RAM>, lap_the_volume::<RAM>] {
             let mut store = self.mount::<RAM>(self.config);
             step(&mut store);
-            self.expected = store.model.to_string();
-            self.assert_readable_from_the_page();
+            self.assert_holds(&store);
         }
         self.mount::<RAM>(self.config);
         assert_eq!(self.flash.violations(), []);
     }
 }
 
-fn frozen() -> impl Iterator<Item = Case> {
+fn load(name: &str) -> Case {
+    println!("{name}");
+    let (_, write, sector) = IMAGES.into_iter().find(|image| image.0 == name).unwrap();
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format/images");
-    IMAGES.into_iter().map(move |(name, write, sector)| {
-        println!("{name}");
-        let image = fs::read(folder.join(format!("{name}.img"))).unwrap();
-        let expected = fs::read_to_string(folder.join(format!("{name}.txt"))).unwrap();
-        Case::new(&image, write, sector, expected)
-    })
+    let image = fs::read(folder.join(format!("{name}.img"))).unwrap();
+    let expected = fs::read_to_string(folder.join(format!("{name}.txt"))).unwrap();
+    Case::new(&image, write, sector, expected)
+}
+
+fn frozen() -> impl Iterator<Item = Case> {
+    IMAGES.into_iter().map(|(name, ..)| load(name))
 }
 
 /// Adds to every log and file, and creates one of each thing, which must not get an old one's id.
@@ -139,8 +159,11 @@ fn change_everything<const RAM: usize>(store: &mut Store<RAM>) {
     if let Some((key, _)) = old.keys.last_key_value() {
         store.delete(key);
     }
-    if old.entries.contains_key("/ballast") {
-        store.remove("/ballast");
+    // The wedged image has no ballast, and gives up one of its two files.
+    for path in ["/ballast", "/f1"] {
+        if old.entries.contains_key(path) {
+            store.remove(path);
+        }
     }
 
     for name in old.logs.keys() {
@@ -208,10 +231,7 @@ fn the_page_holds_at_every_write_size_and_with_large_sectors() {
     let small = [1, 2, 4, 8, 16, 32].map(|write| (write, 4096));
     for (write, sector) in small.into_iter().chain([(2, 16 << 10), (16, 128 << 10)]) {
         println!("write size {write}, sector size {sector}");
-        let blank = vec![0xff; 8 * sector];
-        let case = Case::new(&blank, write, sector, "directory /\n".to_owned());
-        let mut volume = Volume::new(case.flash.clone(), case.config);
-        volume.format().unwrap();
+        let case = Case::empty(8 * sector, write, sector);
         case.assert_readable_from_the_page();
         case.go_on::<DEFAULT_RAM>();
     }

@@ -21,13 +21,19 @@ pub struct Store<const RAM: usize> {
 }
 
 impl<const RAM: usize> Store<RAM> {
-    /// The model starts as whatever the volume reads as.
-    pub fn mount(flash: &Flash, config: Config) -> Self {
+    /// Mounts and no more. The model starts empty.
+    pub fn unread(flash: &Flash, config: Config) -> Self {
         let mut store = Self {
             volume: Volume::with_ram(flash.clone(), config),
             model: Contents::default(),
         };
         store.volume.mount().unwrap();
+        store
+    }
+
+    /// The model starts as whatever the volume reads as.
+    pub fn mount(flash: &Flash, config: Config) -> Self {
+        let mut store = Self::unread(flash, config);
         store.read_keys();
         store.read_logs();
         store.read_entry("/");
@@ -138,6 +144,14 @@ impl<const RAM: usize> Store<RAM> {
         let content = entry.content.get_or_insert_default();
         content.resize(content.len().max(at + data.len()), 0);
         content[at..][..data.len()].copy_from_slice(data);
+    }
+
+    pub fn truncate(&mut self, path: &str, len: usize) {
+        let mut file = self.volume.open(path, OpenOptions::new().write()).unwrap();
+        self.volume.file(&mut file).set_len(len as u32).unwrap();
+        self.volume.close(file).unwrap();
+        let entry = self.model.entries.get_mut(path).unwrap();
+        entry.content.as_mut().unwrap().truncate(len);
     }
 
     pub fn remove(&mut self, path: &str) {

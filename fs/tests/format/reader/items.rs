@@ -91,6 +91,7 @@ impl Reader<'_> {
             let cost = run.len as u32 + RUN_COST;
             (size, end, log.next) = (size + cost, Some(offset.wrapping_add(cost)), seq);
             self.read_run(id, run, &mut log);
+            *self.found.pieces.entry(name.clone()).or_default() += 1;
         }
         self.note_if(log.records.range(..floor).count() > 0, "trimmed record");
         self.note_if(log.records.is_empty() && floor > 0, "cleared log");
@@ -154,6 +155,8 @@ impl Reader<'_> {
             return self.add_entry(path, id, None);
         }
 
+        let extents = self.under(&part(body, 0)).len();
+        self.found.pieces.insert(path.to_owned(), extents);
         let mut content = Vec::new();
         self.lay_extents(body, 0, &mut content);
         self.note_if(limit != NO_LIMIT && limit < content.len(), "limit");

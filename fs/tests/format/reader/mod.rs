@@ -17,6 +17,8 @@ pub struct Reading {
     pub contents: Contents,
     /// Each log's size, as it counts towards its limit.
     pub log_sizes: BTreeMap<String, u32>,
+    /// How many runs each log has, and how many extents each file.
+    pub pieces: BTreeMap<String, usize>,
     pub erase_counts: Vec<Option<u32>>,
     pub head: usize,
     pub used_sectors: BTreeSet<usize>,
@@ -41,6 +43,7 @@ pub fn read(bytes: &[u8]) -> Reading {
         found: Reading {
             contents: Contents::default(),
             log_sizes: BTreeMap::new(),
+            pieces: BTreeMap::new(),
             erase_counts: erase_counts.collect(),
             head: 0,
             used_sectors: BTreeSet::new(),
