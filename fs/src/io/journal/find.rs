@@ -16,7 +16,10 @@ const MAX_UNSEALED: u32 = 64;
 impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
     /// Finds the sealed journal sector with the highest sequence number, and puts the head at its first
     /// transaction. Returns its header.
-    pub(super) async fn find_head(&mut self) -> Res<Header> {
+    ///
+    /// A recovery that loads the volume again names the head that it has `chosen`. A newer sector's seal
+    /// may be weak, or have failed its read-back, and must not make that the head halfway through.
+    pub(super) async fn find_head(&mut self, chosen: Option<Sector>) -> Res<Header> {
         let (mut below, mut born) = (u64::MAX, Sequence::NONE);
         let mut skip = self.device().config().salvage.unwrap_or(0);
         for _ in 0..MAX_UNSEALED + u32::from(skip) {
@@ -34,7 +37,10 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
             // A cut erase can spare the header and blank the voids. The sector's other end shows that.
             sealed &= self.sectors.erase_count(sector).await.is_some();
             // Records are written only after the seal, so they outrank any mark.
-            let is_head = sealed && header.is_some() || self.has_records(sector, sequence).await;
+            let is_head = match chosen {
+                Some(chosen) => sector == chosen,
+                None => sealed && header.is_some() || self.has_records(sector, sequence).await,
+            };
             if is_head && header.is_none() {
                 self.excuse(Fault::Damaged)?;
                 header = Some(Header {

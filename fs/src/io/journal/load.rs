@@ -37,7 +37,8 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
     /// Finds the head, the state and the tail, after a reset. The outcome of one transaction may be
     /// `given` instead of read from its marks. Returns where the records after the last state begin.
     pub(crate) async fn load(&mut self, given: Option<Outcome>) -> Res<Addr> {
-        let header = self.find_head().await?;
+        let chosen = given.map(|outcome| self.geometry().sector_of(outcome.at));
+        let header = self.find_head(chosen).await?;
         (self.place.born, self.place.recorded) = (header.born, header.state);
         self.place.restart_tail();
         let mut found = Found {
