@@ -8,7 +8,7 @@ use crate::format::entries::ENTRY_OVERHEAD;
 use crate::format::frame::CHECK_LEN;
 use crate::format::geometry::{EXTENT_CHUNKS, Geometry, SLOT, Sector, TRANSACTION_MARKS};
 use crate::format::header::STATE_RECORD;
-use crate::format::items::Inode;
+use crate::format::items::{ID_LEN, Inode};
 use crate::format::key::{Key, MAX_ITEM_KEY, PART_PREFIX, Part, space};
 use crate::format::node::NODE_LEN;
 use crate::format::record::TAG_LEN;
@@ -26,6 +26,9 @@ const NEXT_EXTENT: u32 =
 /// The entry of an extent or a marker, wherever it lies.
 const ANY_EXTENT: u32 = index_share(EXTENT_KEY, EXTENT_KEY);
 
+/// The keys of two runs differ in their offsets, and mostly in the last byte of their numbers.
+const RUN_SUFFIX: usize = 5;
+
 /// An entry's share of a rebuilt index, if `suffix` bytes of its key differ from the key before. The
 /// factor pays for checksums, parents and the uncompressed first keys of nodes.
 const fn index_share(key_len: usize, suffix: usize) -> u32 {
@@ -36,6 +39,11 @@ const fn index_share(key_len: usize, suffix: usize) -> u32 {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Promise {
     Nothing,
+    /// An entry that holds all `len` bytes of the file, in place of one that holds `old`.
+    Entry {
+        len: u8,
+        old: u8,
+    },
     /// Its buffered chunk and the file's entry.
     Chunk,
     /// The same, and cutting the old chunk out of an extent.
@@ -197,6 +205,14 @@ impl Rates {
         charge
     }
 
+    /// About how much of `free` a run of `len` bytes takes, among others like it.
+    pub(crate) fn run_share(self, key: &Key, len: u32) -> u32 {
+        let weights = self.content(len).items.into_iter().zip(self.slot_weights());
+        let items = weights.map(|(weight, slot)| weight * SLOT / slot.max(1));
+        let index = index_share(key.len(), RUN_SUFFIX) * 5 / 2 / INDEX_SCALE;
+        (items.min().unwrap_or(0) + index) * self.geometry.window() / SLOT
+    }
+
     /// The most that cutting a range out of an extent adds: two more keys, and what the pieces weigh
     /// beyond the whole.
     ///
@@ -261,6 +277,15 @@ impl Rates {
     /// What is kept back for a sync.
     pub(crate) fn promise(self, promise: Promise) -> Charge {
         let mut charge = Charge::ZERO;
+        if let Promise::Entry { len, old } = promise {
+            let entry = |data: u8| self.content(u32::from(data) + (ID_LEN + CHECK_LEN) as u32);
+            charge = entry(len);
+            match old {
+                // There may be no entry yet.
+                0 => charge.index = index_share(MAX_ITEM_KEY, MAX_ITEM_KEY),
+                _ => charge.subtract(&entry(old)),
+            }
+        }
         if promise >= Promise::Chunk {
             charge = self.entry();
             charge.add(&self.extent(self.geometry.chunk_data()));

@@ -6,8 +6,19 @@ use crate::contents::Inspect;
 use crate::random::noise;
 use crate::shape::Shape;
 
-/// Laps a ring of `percent` of `free`, which must leave the rest to others.
 fn lap(shape: Shape, percent: usize, record: usize, put_every: usize, reboots: bool) {
+    assert!(lapped_share(shape, percent, record, put_every, reboots) <= 1.1);
+}
+
+/// Laps a ring of `percent` of `free`, which must leave the rest to others. Returns the most that it took,
+/// as a share of its limit.
+fn lapped_share(
+    shape: Shape,
+    percent: usize,
+    record: usize,
+    put_every: usize,
+    reboots: bool,
+) -> f64 {
     let mut rig = shape.format();
     rig.put(b"setting", &[0; 8]).unwrap();
     let before = rig.copy().free();
@@ -29,7 +40,6 @@ fn lap(shape: Shape, percent: usize, record: usize, put_every: usize, reboots: b
         }
     }
     println!("records of {record}, a put every {put_every}: a limit of {limit} takes {taken}");
-    assert!(taken * 10 <= limit * 11);
 
     for key in 0..20 {
         rig.put(&[key], &noise(0, 32)).unwrap();
@@ -40,6 +50,7 @@ fn lap(shape: Shape, percent: usize, record: usize, put_every: usize, reboots: b
     let seqs = (count - records.len()) as u64..count as u64;
     let expected = seqs.map(|seq| (seq, noise(seq, record)));
     assert!(records.into_iter().eq(expected));
+    taken as f64 / limit as f64
 }
 
 #[test]
@@ -85,8 +96,23 @@ fn the_tenth_holds_for_a_limit_below_32_kib() {
 
 #[test]
 fn the_tenth_holds_for_long_records() {
-    for (record, put_every) in [(700, 2), (1024, usize::MAX), (500, 1)] {
+    for (record, put_every) in [
+        (300, 1),
+        (400, 7),
+        (500, 1),
+        (700, 2),
+        (850, usize::MAX),
+        (900, 2),
+    ] {
         lap(Shape::w25(128), 75, record, put_every, false);
     }
     lap(Shape::w25(256), 75, 200, 3, false);
+}
+
+/// Only three of these fit a sector, which is a quarter wasted, and a ring keeps seven eighths of its limit.
+#[test]
+fn the_longest_records_take_at_most_a_fifth_more() {
+    for put_every in [3, usize::MAX] {
+        assert!(lapped_share(Shape::w25(128), 75, 1024, put_every, false) <= 1.2);
+    }
 }

@@ -122,6 +122,9 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
                 is_eager: true,
             },
         );
+        if file.body == Id::NONE && end <= self.store.geometry().chunk_data() {
+            return self.admit_entry(file, end).map(|()| layout);
+        }
         if self.is_paid_for(file, from, end)? {
             return Ok(layout);
         }
@@ -159,6 +162,19 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
         Ok(layout)
     }
 
+    /// Admits a write up to `end` that leaves the whole file inside its entry. Only growth needs room.
+    fn admit_entry(&mut self, file: &File, end: u32) -> Res {
+        let (number, writer) = self.writer(file)?;
+        let (len, old) = (end.max(file.size) as u8, writer.inline_room);
+        if len > old.max(file.chunk_len) {
+            let promise = Promise::Entry { len, old };
+            self.store
+                .admit(&self.store.promise_charge(number, promise))?;
+            self.store.raise_promise(number, promise);
+        }
+        Ok(())
+    }
+
     /// Whether replacing the chunk at `position` cuts it out of an extent.
     async fn is_in_long_extent(&mut self, file: &File, position: u32) -> Res<bool> {
         // A chunk that has never been stored is not found.
@@ -172,14 +188,13 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
 
     /// Whether a write stays in the buffer, and there is room already for what that then holds.
     fn is_paid_for(&mut self, file: &File, from: u32, end: u32) -> Res<bool> {
-        let (number, &mut writer) = self.writer(file)?;
+        let number = self.writer(file)?.0;
         let limit = match file.chunk_end() == file.size {
             true => self.stream(file)?.limit(),
             false => file.chunk_end(),
         };
-        let is_promised = file.is(flag::DIRTY) && self.store.promise(number) != Promise::Nothing;
-        let fits_entry = file.body == Id::NONE && end.max(file.size) <= writer.inline_room.into();
-        Ok(from >= file.chunk_start && end <= limit && (is_promised || fits_entry))
+        let is_promised = file.is(flag::DIRTY) && self.store.promise(number) >= Promise::Chunk;
+        Ok(from >= file.chunk_start && end <= limit && is_promised)
     }
 
     /// Adds the charge for every chunk that a write spills. The last one stays in the buffer.

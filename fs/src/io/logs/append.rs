@@ -20,11 +20,16 @@ use embedded_storage_async::nor_flash::NorFlash;
 /// A run is at most this share of its log, so that dropping one loses little.
 pub(super) const RUNS_PER_LOG: u32 = 8;
 /// Runs are this short or fill a sector. Lengths between would pack badly, and be charged for that.
-const SHORT_RUN: u32 = 253;
+pub(super) const SHORT_RUN: u32 = 253;
 /// The runs that one append drops to make room for the appends after it.
 const EARLY_DROPS: u32 = 8;
 /// The runs that one append drops at most. The longest record outweighs this many of the shortest.
 const MAX_DROPS: u32 = 32;
+
+/// A ring of this size drops nothing for its limit, however badly its records pack.
+fn always_kept(max_size: u32) -> u32 {
+    max_size - max_size / RUNS_PER_LOG
+}
 
 /// One record to append.
 #[derive(Clone, Copy)]
@@ -133,13 +138,20 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
         Ok(())
     }
 
-    /// The longest that a run may grow which starts at `at`, or else in the next transaction.
-    fn run_limit(&self, max_size: u32, at: Option<Addr>) -> u32 {
-        let geometry = self.store.geometry();
-        let fills_sector = geometry.shares_slots() || self.store.is_sector_start(at);
+    /// The longest that a run may be in a log of `max_size`.
+    fn longest_run(&self, max_size: u32) -> u32 {
         match max_size / RUNS_PER_LOG {
-            share if share >= SLOT && fills_sector => geometry.extent_len(),
+            SLOT.. => self.store.geometry().extent_len(),
             share => share.min(SHORT_RUN),
+        }
+    }
+
+    /// The longest that a run may grow which starts at `at`.
+    fn run_limit(&self, max_size: u32, at: Addr) -> u32 {
+        let longest = self.longest_run(max_size);
+        match self.store.geometry().shares_slots() || self.store.is_sector_start(at) {
+            true => longest,
+            false => longest.min(SHORT_RUN),
         }
     }
 
@@ -149,7 +161,7 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
         let (_, run) = self.store.open_run().filter(|(key, _)| key.id() == log.0)?;
         let growth =
             geometry.align(run.len()) - run.len() + geometry.marks(TRANSACTION_MARKS) + len;
-        let fits = run.len() + growth <= self.run_limit(max_size, Some(run.at))
+        let fits = run.len() + growth <= self.run_limit(max_size, run.at)
             && growth <= max_size.saturating_sub(info.size());
         fits.then_some((run, growth))
     }
@@ -187,12 +199,25 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
         key.push(&info.end.to_be_bytes());
         (info.next, info.end) = (info.next + 1, info.end.wrapping_add(growth));
         if draft.is_writing() {
-            self.cache.countdowns.count(log, growth);
+            let stride = self.stride(Span::new(Addr(0), len));
+            self.cache.countdowns.count(log, stride);
         }
         self.store
             .add_log_record(draft, &key, extension.map(|(run, _)| run), item)
             .await;
         Ok(())
+    }
+
+    /// Whether a ring takes more than its limit from the volume, going by how its `oldest` run packs, and
+    /// can do without that run. Three records of 1 KiB have a whole sector, for example.
+    fn is_overweight(&self, info: &LogInfo, key: &Key, oldest: Span) -> bool {
+        let (size, max_size) = (info.size(), info.options.max_size);
+        let (counted, taken) = (
+            oldest.len() + RUN_COST,
+            self.store.rates().run_share(key, oldest.len()),
+        );
+        size > always_kept(max_size)
+            && u64::from(size) * u64::from(taken) > u64::from(max_size) * u64::from(counted)
     }
 
     /// Drops old runs until a new one of `cost` fits, and a few more so that it has room to grow.
@@ -208,13 +233,10 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
         if info.options.refuses {
             return ensure(info.size() <= required, Fault::LogFull);
         }
-        let desired = max_size
-            - if terms.is_alone {
-                self.run_limit(max_size, None)
-            } else {
-                0
-            };
-        if info.size() <= required.min(desired) && terms.sheds == 0 {
+        // The newest run may grow, by more records or by being coalesced.
+        let room = self.longest_run(max_size);
+        let desired = max_size - if terms.is_alone { room } else { 0 };
+        if info.size() <= required.min(desired).min(always_kept(max_size)) && terms.sheds == 0 {
             return Ok(());
         }
         let (mut key, mut dropped) = (Key::run(terms.log.0, info.first_run), 0);
@@ -233,7 +255,8 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
             (info.first, info.first_run, info.start) =
                 (info.first.max(run.seq), run.seq, run.offset);
             let is_enough = info.size() <= required
-                && (info.size() <= desired || dropped >= EARLY_DROPS)
+                && (info.size() <= desired && !self.is_overweight(info, &key, span)
+                    || dropped >= EARLY_DROPS)
                 && dropped >= terms.sheds;
             if is_enough || dropped == MAX_DROPS {
                 break;

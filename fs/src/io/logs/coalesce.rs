@@ -4,8 +4,8 @@
 //! settings would so take a fifth more than its size. Once its newest runs add up to a slot they are copied
 //! into one. Only the newest can be, as a run's key has the size of all runs before it.
 
-use super::append::RUNS_PER_LOG;
-use super::{Draft, LogFace, Run};
+use super::append::{RUNS_PER_LOG, SHORT_RUN};
+use super::{Draft, LogFace, RUN_COST, Run};
 use crate::api::log::Log;
 use crate::error::{Fault, Res, ensure};
 use crate::events::Event;
@@ -52,9 +52,8 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
     pub(crate) async fn coalesce(&mut self, log: Log) -> Res {
         // A run that began with its sector may yet fill it. To end it here would leave the rest of the
         // sector to short runs, and a log that has the journal to itself would never get out of that.
-        let is_promising = |(key, run): (&Key, Span)| {
-            key.id() == log.0 && self.store.is_sector_start(Some(run.at))
-        };
+        let is_promising =
+            |(key, run): (&Key, Span)| key.id() == log.0 && self.store.is_sector_start(run.at);
         if self.store.open_run().is_some_and(is_promising)
             || self.cache.countdowns.of(log) != Some(&mut 0)
         {
@@ -80,7 +79,7 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
     }
 
     /// The space that a run takes if another follows it: its records, and the marks of the next.
-    fn stride(&self, run: Span) -> u32 {
+    pub(super) fn stride(&self, run: Span) -> u32 {
         let geometry = self.store.geometry();
         geometry.align(run.len()) + geometry.marks(TRANSACTION_MARKS)
     }
@@ -95,6 +94,7 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
         let (mut key, mut next, mut count) = (Key::run(log.0, MAX_SEQ), info.next, 0);
         // The records to come are taken to be as long as the longest so far.
         let (mut longest, mut newest_end, mut spread) = (0, None, 0);
+        let mut enough = geometry.extent_len();
         while count < MAX_RUNS
             && let Some(span) = self
                 .store
@@ -104,10 +104,20 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
             let (run, stride) = (Run::new(&key, span), self.stride(span));
             let record = stride / next.saturating_sub(run.seq).clamp(1, SLOT.into()) as u32;
             let len = joined.len + if count == 0 { span.len() } else { stride };
-            if run.seq < info.first_run
-                || span.len() + record >= full
-                || len > geometry.extent_len()
-            {
+            if run.seq < info.first_run || span.len() + record >= full {
+                break;
+            }
+            // With a large write size, the marks between records count for more than their keys did.
+            let size = run
+                .offset
+                .wrapping_sub(info.start)
+                .saturating_add(len + RUN_COST);
+            if size > info.options.max_size {
+                break;
+            }
+            if len > geometry.extent_len() {
+                // Waiting would leave this run behind for good.
+                enough = full;
                 break;
             }
             (joined.first_seq, joined.len) = (run.seq, len);
@@ -117,14 +127,16 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
                 .wrapping_sub(span.at.0);
             (next, count, longest) = (run.seq, count + 1, longest.max(record));
         }
-        // Anything shorter would be charged more as one large item than its runs are.
-        let least = full
+        // The slot is filled until the next record would not fit. With less than three quarters, it would
+        // be charged more than its runs are.
+        let least = enough
             .saturating_sub(longest)
             .max(geometry.extent_len() / 4 * 3);
+        // Short runs that lie so close have had the journal to themselves, and the next may well be long.
+        let is_alone = spread < SLOT && longest <= SHORT_RUN;
         Ok(match count {
             MAX_RUNS => 0,
-            // Runs that lie so close have had the journal to themselves, and the next may well be long.
-            _ => least.saturating_sub(joined.len).max((spread < SLOT).into()),
+            _ => least.saturating_sub(joined.len).max(is_alone.into()),
         })
     }
 

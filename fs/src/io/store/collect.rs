@@ -88,7 +88,13 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     async fn pass(&mut self, victims: &Victims) -> Res {
         let pass = self.start_pass(victims);
         if self.move_open_extents(victims).await? {
-            match self.index.pass(&pass).await? {
+            let passed = self.index.pass(&pass).await?;
+            // A pass that was given up may have taken a sector of the reserve for the items that it moved.
+            // Left open, that would go to the next large item instead of falling free.
+            if victims.is_whole || !matches!(passed, Passed::Done) {
+                self.sectors_mut().set_next(Content::Bulk, None);
+            }
+            match passed {
                 Passed::Done => self.end_pass(&pass),
                 Passed::Failed => {}
                 // Running short may cost the head, so it must not happen twice in making the same room.
@@ -122,9 +128,6 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
 
     fn end_pass(&mut self, pass: &Pass<'_>) {
         let (victims, sectors) = (pass.victims, self.sectors_mut());
-        if victims.is_whole {
-            sectors.set_next(Content::Bulk, None);
-        }
         // A sector that is emptied for its wear may be a retired one, so a census must say whether it is free.
         if !victims.levelling {
             victims

@@ -198,10 +198,9 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             .map(|run| (&head.key, run))
     }
 
-    /// Whether next to nothing comes before `at` in its journal sector, or else before the next transaction.
-    pub(crate) fn is_sector_start(&self, at: Option<Addr>) -> bool {
-        self.journal()
-            .is_sector_start(at.unwrap_or(self.journal().head().at))
+    /// Whether next to nothing comes before `at` in its journal sector.
+    pub(crate) fn is_sector_start(&self, at: Addr) -> bool {
+        self.journal().is_sector_start(at)
     }
 
     /// Stores a log record. It `extends` the open run, or else starts the run `key`.
