@@ -135,6 +135,15 @@ fn flipped_bits_between_cuts() {
     compare(mix, hazards, &[8, 16]).require(&[Event::Correct]);
 }
 
+/// In turn: a recovery that meets a newer head when it loads the volume again, whose seal failed its
+/// read-back or is weak; a pass that runs short; and an empty commit on a volume too worn to recover.
+#[test]
+fn rare_episodes_of_the_long_campaign() {
+    for seed in [9633, 10_174, 10_662, 11_156] {
+        assert!(episode(seed).cuts() > 0);
+    }
+}
+
 #[test]
 fn the_start_of_the_long_campaign() {
     let mut total = Tally::default();

@@ -135,7 +135,10 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
                 (draft.has_state, draft.first_id) = (self.has_news(0), self.journal().next_id());
                 Round::Measure
             }
-            Round::Measure if draft.batch.is_empty() => return Ok(false),
+            // Even with nothing to write, success must not rest on a transaction that is still in doubt.
+            Round::Measure if draft.batch.is_empty() => {
+                return self.require_settled().map(|()| false);
+            }
             // The ids that it has turned out to need must be recorded as taken.
             Round::Measure if !draft.has_state && draft.ids > 0 && self.has_news(draft.ids) => {
                 draft.has_state = true;

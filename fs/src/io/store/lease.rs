@@ -119,9 +119,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             })?;
         }
         // As with an erase, nothing is programmed behind a head that recovery has yet to leave.
-        if self.journal().is_closed() {
-            self.require(Need::NOTHING)?;
-        }
+        self.require_settled()?;
         self.dirty = true;
         if lease.len == 0 {
             (lease.position, lease.part) = (chunk.position, chunk.part);

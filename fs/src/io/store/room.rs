@@ -95,6 +95,14 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         ensure(self.step_towards_need(Urgency::Now).is_none(), Fault::Retry)
     }
 
+    /// Fails with `Retry` while recovery has yet to leave the head.
+    pub(super) fn require_settled(&mut self) -> Res {
+        match self.journal().is_closed() {
+            true => self.require(Need::NOTHING),
+            false => Ok(()),
+        }
+    }
+
     /// Meets the need of the operation that failed with `Retry`.
     pub(crate) fn make_room(&mut self) -> impl Future<Output = Res> {
         self.meet_need(Urgency::Now)
