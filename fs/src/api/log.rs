@@ -22,6 +22,7 @@ impl LogOptions {
     ///
     /// The size counts flash. A record takes 10 bytes beside its data, and 8 for a timestamp; a run
     /// of records, which is dropped as one, takes 25 more. A write size above 1 adds padding.
+    /// Old runs may be dropped from seven eighths of the size on.
     pub const fn new(max_size: u32) -> Self {
         Self {
             max_size,
