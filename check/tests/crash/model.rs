@@ -136,10 +136,11 @@ fn flipped_bits_between_cuts() {
 }
 
 /// In turn: a recovery that meets a newer head when it loads the volume again, whose seal failed its
-/// read-back or is weak; a pass that runs short; and an empty commit on a volume too worn to recover.
+/// read-back or is weak; a pass that runs short; an empty commit on a volume too worn to recover; and a
+/// write after a sync whose fold was stopped by wear.
 #[test]
 fn rare_episodes_of_the_long_campaign() {
-    for seed in [9633, 10_174, 10_662, 11_156] {
+    for seed in [9633, 10_174, 10_662, 11_156, 12_218] {
         assert!(episode(seed).cuts() > 0);
     }
 }

@@ -59,7 +59,7 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
         }
         self.store.lease_body(number, Id::NONE)?;
         self.store.end_lease(number);
-        file.flags &= !(flag::CHANGED | flag::DIRTY | flag::SPILLED | flag::PATCHED | flag::NEW);
+        file.flags &= !(flag::CHANGED | flag::DIRTY | flag::SPILLED | flag::NEW);
         let (_, writer) = self.writer(file)?;
         (writer.spills, writer.inline_room) = (0, file.chunk_len);
         Ok(())
@@ -68,12 +68,19 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
     /// The part of a sync that changes nothing of what the file reads as.
     #[inline(never)]
     pub(super) async fn follow_sync(&mut self, file: &mut File) -> Res {
+        self.finish_fold(file).await?;
+        self.coalesce_appended(file).await
+    }
+
+    /// Folds what the writer has synced. If worn sectors stop that after the sync, the next write tries again.
+    #[inline(never)]
+    pub(super) async fn finish_fold(&mut self, file: &mut File) -> Res {
         if file.is(flag::UNFOLDED) {
             let limit = self.fold(file.parent, file.name()).await?;
             self.writer(file)?.1.limit = limit;
-            file.flags &= !flag::UNFOLDED;
+            file.flags &= !(flag::UNFOLDED | flag::PATCHED | flag::SPILLED);
         }
-        self.coalesce_appended(file).await
+        Ok(())
     }
 
     /// Commits a file's entry, and with it the part that was `unsynced`. The entry keeps its id, or gets one.

@@ -23,10 +23,11 @@ pub(super) struct Progress {
 }
 
 impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
-    /// Checks that a handle is a writer, and not stale.
+    /// Checks that a handle is a writer, and gets it ready to write.
     async fn check_writer(&mut self, file: &mut File) -> Res {
         self.revalidate(file).await?;
-        ensure(file.is(flag::WRITE), Fault::WrongMode)
+        ensure(file.is(flag::WRITE), Fault::WrongMode)?;
+        self.finish_fold(file).await
     }
 
     #[inline(never)]

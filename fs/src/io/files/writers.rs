@@ -111,9 +111,9 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
         }
     }
 
-    /// Ends a writer whose last call did not finish, or that has a patch it could not fold.
+    /// Ends a writer whose last call did not finish.
     pub(super) fn release_if_interrupted(&mut self, file: &File) {
-        if file.is(flag::BUSY | flag::UNFOLDED) {
+        if file.is(flag::BUSY) {
             self.release(file);
         }
     }

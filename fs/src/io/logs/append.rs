@@ -217,7 +217,8 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
             self.store.rates().run_share(key, oldest.len()),
         );
         size > always_kept(max_size)
-            && u64::from(size) * u64::from(taken) > u64::from(max_size) * u64::from(counted)
+            && u64::from(size) * u64::from(taken)
+                > u64::from(max_size.saturating_add(max_size / 40)) * u64::from(counted)
     }
 
     /// Drops old runs until a new one of `cost` fits, and a few more so that it has room to grow.
