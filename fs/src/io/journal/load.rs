@@ -150,8 +150,11 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
         (self.place.spare, self.place.spare_erased) = (spare, spare_erased);
         self.next_id = self.next_id.max(id_limit);
         self.sectors.set_erased(erased);
-        // Each boot looks for cold sectors somewhere else, however few it gets to.
-        let rover = self.geometry().step(Sector(0), self.place.head.sequence.0);
+        // Each boot looks for cold sectors somewhere else, however few it gets to. The search slips by one
+        // in each lap, or a steady life would always compare a cold sector with the same free one.
+        let (geometry, sequence) = (self.geometry(), self.place.head.sequence.0);
+        let laps = sequence / u32::from(geometry.sectors).max(1);
+        let rover = geometry.step(Sector(0), sequence.wrapping_add(laps));
         self.sectors.set_rover(rover);
     }
 
