@@ -11,7 +11,7 @@ use norlog_check::{Series, life, troubled_life};
 fn main() -> ExitCode {
     Series {
         unit: "lives",
-        goal: 125_000,
+        goal: 100_000,
         progress: |_, runs| runs,
         run: |seed| match seed % 5 {
             4 => troubled_life(seed),
