@@ -172,7 +172,7 @@ assert_eq!(volume.space().await?.total(), 256 * 1024);
     /// space that is above its limit, with its name and that limit.
     #[cfg(feature = "stats")]
     #[doc(hidden)]
-    pub async fn audit(&mut self) -> Result<Option<(&'static str, u32, u32)>, Error<F::Error>> {
+    pub async fn audit(&mut self) -> Result<Option<super::store::Excess>, Error<F::Error>> {
         let result = self.store.audit().await;
         self.store.finish(result)
     }

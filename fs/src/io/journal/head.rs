@@ -148,6 +148,12 @@ impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
         Ok(())
     }
 
+    /// Whether an earlier mount may have found the head unsealed, and been cut while voiding it. Those marks
+    /// may read blank now and not later, and only a record or a newer head outranks them all.
+    pub(crate) fn may_be_disowned(&self) -> bool {
+        self.place.seals & 0b11 != 0b11 && !self.place.head_in_tail
+    }
+
     /// Records, outside the sector, that an erase is about to start in one that the state lists as
     /// erased. Cut short, that erase could leave it looking as blank as the finished one did.
     pub(super) async fn distrust_erased(&mut self) -> Res {

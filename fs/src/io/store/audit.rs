@@ -6,10 +6,13 @@ use crate::format::geometry::Sector;
 use crate::plan::Survey;
 use embedded_storage_async::nor_flash::NorFlash;
 
+/// What a figure is, its value, and the limit that it is above.
+pub(crate) type Excess = (&'static str, u32, u32);
+
 impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     /// Takes a census, compares it with what the store believed, and then forgets it, so that it hides
     /// nothing from the calls that follow. Returns a figure that is above its limit, if one is.
-    pub(crate) async fn audit(&mut self) -> Res<Option<(&'static str, u32, u32)>> {
+    pub(crate) async fn audit(&mut self) -> Res<Option<Excess>> {
         if !self.mounted || self.dirty {
             return Ok(None);
         }

@@ -18,6 +18,8 @@ mod read;
 mod records;
 mod room;
 
+#[cfg(feature = "stats")]
+pub(super) use audit::Excess;
 pub(super) use draft::Draft;
 pub(super) use records::{Item, Link};
 

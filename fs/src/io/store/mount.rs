@@ -100,7 +100,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             return Ok(());
         }
         self.journal_mut().reseal().await?;
-        if self.journal().is_closed() {
+        if self.journal().is_closed() || self.journal().may_be_disowned() {
             self.note(Event::Recover);
             self.roll().await?;
         }
