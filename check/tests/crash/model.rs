@@ -135,12 +135,12 @@ fn flipped_bits_between_cuts() {
     compare(mix, hazards, &[8, 16]).require(&[Event::Correct]);
 }
 
-/// In turn: a head with weak void marks; a recovery that meets a newer head when it loads the volume again, whose seal failed its
+/// In turn: an overwrite inside a long unsynced extent; a head with weak void marks; a recovery that meets a newer head when it loads the volume again, whose seal failed its
 /// read-back or is weak; a pass that runs short; an empty commit on a volume too worn to recover; and a
 /// write after a sync whose fold was stopped by wear.
 #[test]
 fn rare_episodes_of_the_long_campaign() {
-    for seed in [6204, 9633, 10_174, 10_662, 11_156, 12_218] {
+    for seed in [119, 6204, 9633, 10_174, 10_662, 11_156, 12_218] {
         assert!(episode(seed).cuts() > 0);
     }
 }

@@ -48,6 +48,8 @@ pub(crate) enum Promise {
     Chunk,
     /// The same, and cutting the old chunk out of an extent.
     Cut,
+    /// The same for an extent of the patch, whose two pieces may be charged a slot each.
+    Split,
 }
 
 /// The charges on a volume of one geometry.
@@ -290,8 +292,11 @@ impl Rates {
             charge = self.entry();
             charge.add(&self.extent(self.geometry.chunk_data()));
         }
-        if promise == Promise::Cut {
+        if promise >= Promise::Cut {
             charge.add(&self.cut());
+        }
+        if promise == Promise::Split {
+            charge.add(&self.extent(self.geometry.window()));
         }
         charge
     }

@@ -136,10 +136,12 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
                 self.spill_all(file).await?;
             }
             let last = end.min(file.size).wrapping_sub(1);
-            let cuts = from < file.size
-                && (self.is_in_long_extent(file, from).await?
-                    || self.is_in_long_extent(file, last).await?);
-            let promise = if cuts { Promise::Cut } else { Promise::Chunk };
+            let mut promise = Promise::Chunk;
+            if from < file.size {
+                for position in [from, last] {
+                    promise = promise.max(self.promise_to_replace(file, position).await?);
+                }
+            }
             let mut charge = self.store.rates().elbow_room();
             self.add_spills(&mut charge, file, from, layout).await?;
             charge.add(&self.store.promise_charge(number, promise));
@@ -175,15 +177,21 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
         Ok(())
     }
 
-    /// Whether replacing the chunk at `position` cuts it out of an extent.
-    async fn is_in_long_extent(&mut self, file: &File, position: u32) -> Res<bool> {
+    /// What it takes to replace the chunk at `position`, which may have to be cut out of an extent.
+    async fn promise_to_replace(&mut self, file: &File, position: u32) -> Res<Promise> {
         // A chunk that has never been stored is not found.
         let chunk = intact(
             self.chunk(file.body, file.is(flag::PATCHED), position)
                 .await,
         )?;
         let extent = chunk.and(self.recent_extent());
-        Ok(extent.is_some_and(|extent| extent.is_long(self.store.geometry())))
+        Ok(
+            match extent.filter(|extent| extent.is_long(self.store.geometry())) {
+                None => Promise::Chunk,
+                Some(extent) if extent.part == Part::Patch => Promise::Split,
+                Some(_) => Promise::Cut,
+            },
+        )
     }
 
     /// Whether a write stays in the buffer, and there is room already for what that then holds.

@@ -5,7 +5,7 @@ use crate::error::{Res, intact};
 use crate::format::entries::ENTRY_OVERHEAD;
 use crate::format::frame::{CHECK_LEN, Checksum, Seed};
 use crate::format::geometry::{Addr, TRANSACTION_MARKS};
-use crate::format::key::{Key, space};
+use crate::format::key::{Key, Part, space};
 use crate::format::record::{Kind, TAG_LEN};
 use crate::format::span::{SPAN_LEN, Span};
 use crate::ledger::Charge;
@@ -138,6 +138,10 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             Link::New => self.charge(draft, key, span.len(), 0),
             Link::Moved => self.charge_key(draft, key),
             Link::Replacing => {}
+            // Unlike those of a body, the pieces of a patch are each charged in full.
+            Link::Piece if key.is_part(Part::Patch) => {
+                draft.charge.add(&self.rates().item(key, span.len(), 0))
+            }
             Link::Piece => draft.charge.add(&self.rates().cut()),
         }
         if self
