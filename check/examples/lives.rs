@@ -1,4 +1,4 @@
-//! Many lives of devices against the checker. Every fifth one has power cuts and flash errors too.
+//! Many lives of devices against the checker. Every fifth one has power cuts, flash errors and bad reads too.
 //!
 //! `cargo run --release -p norlog-check --example lives -- [LIVES [FIRST_SEED [THREADS]]]`
 //!

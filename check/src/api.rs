@@ -83,6 +83,7 @@ macro_rules! api {
 api! {
     volume {
         fn mount() -> ();
+        fn mount_or_format() -> ();
         fn format() -> ();
         fn maintain() -> bool;
         fn space() -> Space;

@@ -85,6 +85,8 @@ impl Firmware {
                 Reply::Number(self.api.seq_at_time(log, *time)?)
             }
             Op::RemoveAttribute(path, id) => Reply::Found(self.api.remove_attribute(path, *id)?),
+            Op::Space => Reply::Space(self.api.space()?),
+            Op::Check => Reply::Number(self.api.check(&mut |_| ())?.damaged().into()),
             _ => self.command(op).map(|()| Reply::Done)?,
         })
     }

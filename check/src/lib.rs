@@ -41,7 +41,7 @@ pub use dice::Dice;
 pub use generate::Mix;
 pub use life::{life, troubled_life};
 pub use op::{Bytes, Fault, Limit, Mode, Op, Step};
-pub use scenario::{Hazards, Scenario, episode, fuzz_operations};
+pub use scenario::{Hazards, MAX_MISREADS, Scenario, episode, fuzz_operations};
 pub use series::Series;
 pub use setup::Setup;
 pub use tally::Tally;

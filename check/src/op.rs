@@ -4,7 +4,8 @@ use std::fmt;
 use std::ops::Deref;
 use std::rc::Rc;
 
-use norlog_sim::{Calls, Drift, Tear, Wear};
+use norlog::Space;
+use norlog_sim::{Calls, Drift, Misread, Tear, Wear};
 
 /// How many files a test can hold open: more than the store has writers.
 pub const SLOTS: usize = norlog::MAX_WRITERS + 2;
@@ -135,6 +136,10 @@ pub enum Op {
     Commit(Vec<Op>),
     /// One step of idle work.
     Maintain,
+    /// Takes a census, and reports the space.
+    Space,
+    /// Counts what is damaged.
+    Check,
     /// Formats the mounted volume.
     Format,
 }
@@ -186,6 +191,7 @@ pub(crate) enum Reply {
     Data(Bytes),
     Keys(Vec<Bytes>),
     Records(Vec<Record>),
+    Space(Space),
 }
 
 /// What strikes a call or a mount. Counts start at 1, and a call that ends sooner is not struck.
@@ -197,6 +203,8 @@ pub enum Fault {
     Error(u64, Calls, Tear),
     /// The future is dropped after this many polls. Blocking calls are not struck.
     Drop(usize),
+    /// From the nth read on, so many in a row return wrong bytes of this shape, and `Ok`.
+    Misread(u64, u64, Misread),
 }
 
 /// One thing that happens in a test.
@@ -207,10 +215,12 @@ pub enum Step {
     /// A call that a fault strikes, and a comparison of the whole volume. A reboot comes between
     /// after a cut, and after another fault if the list is not empty. The list strikes its mounts.
     Strike(Op, Fault, Vec<Fault>),
-    /// A call that an error or a drop strikes, whose outcome is left for the next step to settle.
+    /// A call that any fault but a cut strikes, whose outcome is left for the next step to settle.
     Abandon(Op, Fault),
     /// The power goes between calls, weak bits read like this, and the whole volume is compared.
     Reboot(Drift),
+    /// The power goes between calls, the list strikes the mounts, and the whole volume is compared.
+    Boot(Vec<Fault>),
     /// This sector of the volume wears out.
     WearOut(u32, Wear),
     /// This bit flips in the first written byte at or after this offset in the volume.

@@ -2,10 +2,13 @@
 //!
 //! The property tests, the fuzzer and the long campaign differ only in where their dice come from.
 
-use norlog_sim::{Calls, Drift, Tear, Wear};
+use norlog_sim::{Calls, Drift, Misread, Tear, Wear};
 
 use crate::op::{Fault, Op, Step};
 use crate::{Checker, Dice, Mix, Setup, Tally};
+
+/// The longest burst of bad reads in the fault model.
+pub const MAX_MISREADS: u64 = 256;
 
 /// How often things go wrong. Each rate is "one step in so many", and 0 is never.
 #[derive(Clone, Copy, Debug, Default)]
@@ -18,6 +21,8 @@ pub struct Hazards {
     pub reboots: usize,
     /// A flash error, or on an async store a dropped future.
     pub failures: usize,
+    /// A burst of bad reads in a call. Boots, recoveries, censuses and checks then get some too.
+    pub misreads: usize,
     /// A flipped bit.
     pub flips: usize,
     /// A sector that wears out.
@@ -33,18 +38,20 @@ impl Hazards {
         burst: 3,
         reboots: 40,
         failures: 0,
+        misreads: 0,
         flips: 0,
         wear: 0,
         formats: 0,
     };
 
-    /// Cuts, and now and then the rest of the fault model.
+    /// Cuts, and now and then the rest of the fault model but for bad reads.
     pub fn any(dice: &mut Dice<'_>) -> Self {
         Self {
             cuts: dice.pick(&[1, 1, 2, 4, 30]),
             burst: dice.pick(&[2, 10, 30, 60]),
             reboots: dice.pick(&[30, 200]),
             failures: dice.pick(&[0, 0, 10, 100]),
+            misreads: 0,
             flips: dice.pick(&[0, 0, 0, 60]),
             wear: dice.pick(&[0, 0, 0, 0, 0, 150]),
             formats: dice.pick(&[0, 0, 0, 200]),
@@ -70,6 +77,14 @@ impl Hazards {
             let drift = dice.pick(&[Any, Any, Any, EachBoot, EachRead, Ones, Zeros]);
             return Some(Step::Reboot(drift));
         }
+        if dice.one_in(4 * self.misreads) {
+            let fault = misread(dice);
+            return Some(match dice.below(4) {
+                0 => Step::Strike(Op::Space, fault, Vec::new()),
+                1 => Step::Strike(Op::Check, fault, Vec::new()),
+                _ => Step::Boot(vec![fault]),
+            });
+        }
         if dice.one_in(self.flips) {
             let offset = dice.below(setup.size() as usize);
             return Some(Step::Flip(offset as u32, dice.below(8) as u8));
@@ -82,8 +97,7 @@ impl Hazards {
 
     /// The step that makes the call `op`, with or without a fault in it.
     pub(crate) fn strike(&self, op: Op, dice: &mut Dice<'_>, setup: Setup) -> Step {
-        if dice.one_in(self.failures) {
-            let fault = failure(dice, setup);
+        if let Some(fault) = self.disturbance(dice, setup) {
             // How far a log wraps is checked against the state right after the append, and the
             // generator needs to know which logs there are.
             let may_linger = op.parts().iter().all(|op| {
@@ -105,15 +119,28 @@ impl Hazards {
         Step::Call(op)
     }
 
+    /// A fault that leaves the power on, if one is due.
+    fn disturbance(&self, dice: &mut Dice<'_>, setup: Setup) -> Option<Fault> {
+        if dice.one_in(self.misreads) {
+            return Some(misread(dice));
+        }
+        dice.one_in(self.failures).then(|| failure(dice, setup))
+    }
+
     fn recovery(&self, dice: &mut Dice<'_>, setup: Setup) -> Vec<Fault> {
         let mounts = 0..dice.within(0..=self.burst);
         // A recovery makes 2 to 10 writes, and a cut that comes too late ends the burst.
         let most = dice.pick(&[2, 4, 5, 6, 6, 8, 12]);
-        let fault = |_| match dice.one_in(self.failures) {
-            true => failure(dice, setup),
-            false => Fault::Cut(dice.within(1..=most) as u64, tear(dice)),
+        let fault = |_| match self.disturbance(dice, setup) {
+            Some(fault) => fault,
+            None => Fault::Cut(dice.within(1..=most) as u64, tear(dice)),
         };
-        mounts.map(fault).collect()
+        let mut faults: Vec<Fault> = mounts.map(fault).collect();
+        // The mount after the last cut is the one that settles the outcome.
+        if self.misreads > 0 && dice.one_in(2) {
+            faults.push(misread(dice));
+        }
+        faults
     }
 }
 
@@ -138,6 +165,18 @@ fn failure(dice: &mut Dice<'_>, setup: Setup) -> Fault {
         2 => Fault::Error(far, Calls::All, dice.pick(&[Tear::NOTHING, Tear::COMPLETE])),
         _ => Fault::Drop(3 * far as usize - dice.below(3)),
     }
+}
+
+/// Most calls make a few reads, and a mount or a collection makes hundreds.
+fn misread(dice: &mut Dice<'_>) -> Fault {
+    let latest = dice.pick(&[2, 4, 8, 16, 64, 64, 256, 1024]);
+    let nth = dice.within(1..=latest) as u64;
+    let count = match dice.pick(&[1, 1, 4, 16, MAX_MISREADS]) {
+        longest if dice.one_in(3) => longest,
+        longest => dice.within(1..=longest as usize) as u64,
+    };
+    let shapes = [Misread::Ones, Misread::Zeros, Misread::Noise, Misread::Any];
+    Fault::Misread(nth, count, dice.pick(&shapes))
 }
 
 /// A random volume, workload and set of hazards.
@@ -172,10 +211,13 @@ impl Scenario {
     }
 }
 
-/// One episode of the long campaign. Everything in it follows from `seed`.
+/// One episode of the long campaign. Everything in it follows from `seed`. Every fifth has bad reads.
 pub fn episode(seed: u64) -> Tally {
     let mut dice = Dice::new(seed);
-    let scenario = Scenario::any(&mut dice);
+    let mut scenario = Scenario::any(&mut dice);
+    if seed.is_multiple_of(5) {
+        scenario.hazards.misreads = dice.pick(&[2, 4, 20]);
+    }
     let mut steps = 0..dice.pick(&[100, 400, 1500]);
     scenario.run(&mut dice, |_| steps.next().is_some())
 }
@@ -183,5 +225,7 @@ pub fn episode(seed: u64) -> Tally {
 /// The run that a fuzzer's input describes.
 pub fn fuzz_operations(input: &[u8]) -> Tally {
     let mut dice = Dice::from_bytes(input);
-    Scenario::any(&mut dice).run(&mut dice, |dice| dice.has_bytes())
+    let mut scenario = Scenario::any(&mut dice);
+    scenario.hazards.misreads = dice.pick(&[0, 0, 3, 20]);
+    scenario.run(&mut dice, |dice| dice.has_bytes())
 }

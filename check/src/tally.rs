@@ -19,6 +19,12 @@ pub struct Tally {
     pub errors: u64,
     /// Futures dropped.
     pub drops: u64,
+    /// Bursts of bad reads, of one read or more, that struck a call.
+    pub misreads_in_calls: u64,
+    /// Those that struck a mount.
+    pub misreads_in_mounts: u64,
+    /// The bursts, of either kind, that made the store give an error.
+    pub misreads_reported: u64,
     /// Bits flipped.
     pub flips: u64,
     /// Calls refused as `Full`.
@@ -44,6 +50,11 @@ impl Tally {
         self.cuts_in_calls + self.cuts_in_recovery
     }
 
+    /// All bursts of bad reads.
+    pub fn misreads(&self) -> u64 {
+        self.misreads_in_calls + self.misreads_in_mounts
+    }
+
     /// The store's own count of `event`, over all boots.
     pub fn count(&self, event: Event) -> u64 {
         let index = Event::ALL.iter().position(|&listed| listed == event);
@@ -58,6 +69,9 @@ impl Tally {
         self.torn_erases += other.torn_erases;
         self.errors += other.errors;
         self.drops += other.drops;
+        self.misreads_in_calls += other.misreads_in_calls;
+        self.misreads_in_mounts += other.misreads_in_mounts;
+        self.misreads_reported += other.misreads_reported;
         self.flips += other.flips;
         self.full += other.full;
         self.twins += other.twins;
@@ -89,6 +103,10 @@ impl fmt::Display for Tally {
             ("  that tore an erase", self.torn_erases),
             ("flash errors", self.errors),
             ("dropped futures", self.drops),
+            ("bursts of bad reads", self.misreads()),
+            ("  in calls", self.misreads_in_calls),
+            ("  in mounts", self.misreads_in_mounts),
+            ("  that gave an error", self.misreads_reported),
             ("flipped bits", self.flips),
             ("calls", self.calls),
             ("  rolled back", self.rolled_back),

@@ -1,6 +1,6 @@
 //! Reboots, and the comparison of the whole volume that follows every one.
 
-use super::Checker;
+use super::{Checker, is_misread};
 use crate::api::Error;
 use crate::firmware::Firmware;
 use crate::model::{Contents, Model};
@@ -39,10 +39,19 @@ impl Checker {
 
     /// Whether the volume is now mounted. Only `fault` is an excuse if it is not.
     pub(super) fn mount(&mut self, fault: Option<Fault>) -> bool {
-        let (result, struck) = self.under(fault, |firmware| firmware.api.mount());
+        // Half of all bursts meet firmware that formats when it sees no volume.
+        let formats = matches!(fault, Some(Fault::Misread(nth, count, _)) if (nth ^ count) & 1 == 0)
+            && !(self.formatting || self.harm.desperate);
+        let misreads = self.flash().misreads();
+        let (result, struck) = self.under(fault, |firmware| match formats {
+            true => firmware.api.mount_or_format(),
+            false => firmware.api.mount(),
+        });
+        self.tally.misreads_in_mounts += u64::from(self.flash().misreads() > misreads);
         match result {
             Ok(()) => {}
             Err(Error::Flash(_)) if struck => return false,
+            Err(_) if struck && is_misread(fault) => return false,
             Err(Error::NotFormatted) if self.formatting => {
                 self.firmware.api.format().expect("the format is repeated");
                 self.legal = vec![Model::default()];

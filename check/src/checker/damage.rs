@@ -1,5 +1,6 @@
 //! Harm that outlasts a reboot: worn sectors and flipped bits, kept within the fault model.
 
+use norlog::Event;
 use norlog_sim::Wear;
 
 use super::Checker;
@@ -56,6 +57,15 @@ impl Checker {
     pub fn set_endurance(&mut self, erases: u32, wear: Wear) {
         self.flash().set_endurance(erases, wear);
         self.harm.worn = true;
+    }
+
+    /// A later format would wipe the evidence, so this cannot wait for the end of the run.
+    pub(super) fn require_no_false_retirement(&self) {
+        let retired = self.firmware.api.count(Event::Retire);
+        assert!(
+            self.harm.worn || retired == 0,
+            "a healthy sector was retired"
+        );
     }
 
     /// Whether wear has left the volume unable to settle an interrupted call.

@@ -166,6 +166,7 @@ impl Checker {
                 self.flash().set_drift(*drift);
                 self.reboot(&[]);
             }
+            Step::Boot(faults) => self.reboot(faults),
             Step::WearOut(sector, wear) => self.wear_out(*sector, *wear),
             Step::Flip(offset, bit) => self.flip(*offset, *bit),
         }
@@ -173,6 +174,7 @@ impl Checker {
             self.settle();
         }
         self.require_no_violation();
+        self.require_no_false_retirement();
         self.require_true_account();
         succeeded
     }
@@ -187,7 +189,8 @@ impl Checker {
         }
     }
 
-    /// Runs `action` with `fault` planned, and says whether the fault struck.
+    /// Runs `action` with `fault` planned, and says whether the fault struck. Bad reads count only if the
+    /// store gives up: when it carries on, it is held to all that a healthy chip holds it to.
     fn under<T>(
         &mut self,
         fault: Option<Fault>,
@@ -198,10 +201,11 @@ impl Checker {
             return (action(&mut self.firmware), false);
         };
         let flash = &self.board.flash;
-        let injected = flash.injected_errors();
+        let (injected, misreads) = (flash.injected_errors(), flash.misreads());
         match fault {
             Fault::Cut(nth, tear) => flash.cut_at(nth, tear),
             Fault::Error(nth, calls, effect) => flash.fail_at(nth, calls, effect),
+            Fault::Misread(nth, count, shape) => flash.misread_at(nth, count, shape),
             Fault::Drop(polls) => {
                 flash.set_pending(true);
                 self.firmware.api.drop_after(polls);
@@ -215,12 +219,16 @@ impl Checker {
         let cut = !flash.is_powered();
         let failed = flash.injected_errors() > injected;
         let dropped = matches!(result, Err(Error::Flash(Trouble::Dropped)));
+        let misread = flash.misreads() > misreads;
+        let gave_up = misread && result.as_ref().is_err_and(may_follow_bad_reads);
         let erase = flash.last_cut().is_some_and(|op| op.kind == OpKind::Erase);
         self.tally.torn_erases += u64::from(cut && erase);
         self.tally.errors += u64::from(failed);
         self.tally.drops += u64::from(dropped);
-        let struck = cut || failed || dropped;
-        self.clean &= !struck;
+        self.tally.misreads_reported += u64::from(gave_up);
+        let struck = cut || failed || dropped || gave_up;
+        // Noise on a mark cannot be told from a weak bit, so it may cause a recovery.
+        self.clean &= !(struck || misread);
         self.harm.torn |= struck;
         self.struck |= struck;
         (result, struck)
@@ -232,25 +240,44 @@ impl Checker {
         if let Op::CreateLog(_, limit) = op {
             self.leeway.allow_for(*limit);
         }
+        let (writes, misreads) = (self.flash().stats().writes(), self.flash().misreads());
         let (result, struck) = self.under(fault, |firmware| firmware.perform(op));
+        let misread = self.flash().misreads() > misreads;
         self.tally.cuts_in_calls += u64::from(!self.flash().is_powered());
-        self.judge(op, &result, struck);
+        self.tally.misreads_in_calls += u64::from(misread);
+        self.clean |= !(struck || misread) && self.flash().stats().writes() > writes;
+        self.judge(op, &result, struck, fault);
+        // The reply may be right although the call has harmed something else.
+        self.settled &= !misread;
         result.is_ok()
     }
 
-    fn judge(&mut self, op: &Op, result: &Result<Reply, Error>, struck: bool) {
+    fn judge(
+        &mut self,
+        op: &Op,
+        result: &Result<Reply, Error>,
+        struck: bool,
+        fault: Option<Fault>,
+    ) {
         let (leeway, capacity) = (self.leeway, self.capacity as usize);
         match result {
             Err(Error::TooLarge { .. }) => self.narrow(op, result, |model| {
                 model.refuse(op);
                 model.may_exceed_a_log(op, leeway) || model.reach(op) > capacity
             }),
-            Err(Error::Flash(_)) if struck => self.interrupt(op),
+            Err(Error::Flash(_)) if struck => self.interrupt(op, |_, _| true),
+            Err(error) if struck && is_misread(fault) => {
+                let may_have_happened = !matches!(error, Error::Corrupt | Error::Damaged);
+                self.interrupt(op, |old, new| {
+                    may_have_happened || old.contents == new.contents
+                });
+            }
             // A worn sector that takes no bit of a mark looks write-protected.
             Err(Error::WornOut | Error::WriteProtected) if self.harm.worn => {
                 self.tally.worn_out += 1;
-                self.interrupt(op);
+                self.interrupt(op, |_, _| true);
             }
+            Ok(Reply::Space(space)) => self.require_twin_to_report(*space),
             Err(Error::Full) => self.judge_full(op, struck),
             Err(Error::LogFull) => {
                 self.narrow(op, result, |model| model.may_fill_a_log(op, leeway))
@@ -282,11 +309,13 @@ impl Checker {
         }
     }
 
-    fn interrupt(&mut self, op: &Op) {
-        let before = std::mem::take(&mut self.legal);
-        for state in before.iter().flat_map(|model| model.interrupted(op)) {
-            if !self.legal.contains(&state) {
-                self.legal.push(state);
+    /// Replaces each state by those that a failed `op` may leave, as far as they `may_follow` it.
+    fn interrupt(&mut self, op: &Op, may_follow: impl Fn(&Model, &Model) -> bool) {
+        for old in std::mem::take(&mut self.legal) {
+            for new in old.interrupted(op) {
+                if may_follow(&old, &new) && !self.legal.contains(&new) {
+                    self.legal.push(new);
+                }
             }
         }
         self.settled = false;
@@ -311,6 +340,16 @@ impl Checker {
             self.legal = legal;
         }
     }
+}
+
+fn is_misread(fault: Option<Fault>) -> bool {
+    matches!(fault, Some(Fault::Misread(..)))
+}
+
+/// The errors with which a call may give up under bad reads. Any other says something untrue that
+/// firmware acts on: it formats after `NotFormatted`, and deletes after `Full`.
+fn may_follow_bad_reads(error: &Error) -> bool {
+    matches!(error, Error::Corrupt | Error::Damaged)
 }
 
 impl Drop for Checker {

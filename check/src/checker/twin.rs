@@ -1,5 +1,7 @@
 //! Keeping hands off the store, by asking a twin: a second device that boots from a copy of the flash.
 
+use norlog::Space;
+
 use super::Checker;
 use crate::api::Error;
 use crate::board::Board;
@@ -31,6 +33,13 @@ impl Checker {
             self.twin_free = Some((writes, free as usize));
         }
         self.twin_free.map_or(0, |(_, free)| free)
+    }
+
+    /// The space depends on what is stored alone. A twin lacks what is unsynced, and may meet a worn sector.
+    pub(super) fn require_twin_to_report(&mut self, space: Space) {
+        if !self.harm.worn && self.legal.iter().all(|model| model.unsynced().is_none()) {
+            assert_eq!(Ok(space), boot_twin(&self.board).api.space());
+        }
     }
 
     /// Closes every open file.

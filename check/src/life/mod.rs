@@ -19,7 +19,7 @@ pub fn life(seed: u64) -> Tally {
     live(seed, Hazards::default())
 }
 
-/// The same life with power cuts, flash errors and dropped futures.
+/// The same life with power cuts, flash errors, dropped futures and bad reads.
 pub fn troubled_life(seed: u64) -> Tally {
     let mut dice = Dice::new(!seed);
     let hazards = Hazards {
@@ -27,6 +27,7 @@ pub fn troubled_life(seed: u64) -> Tally {
         burst: 3,
         reboots: dice.pick(&[0, 30, 300]),
         failures: dice.pick(&[0, 20, 200]),
+        misreads: dice.pick(&[0, 0, 10, 100]),
         ..Hazards::default()
     };
     live(seed, hazards)

@@ -5,12 +5,12 @@ use norlog_check::{Tally, fuzz_image, fuzz_operations};
 use crate::noise;
 
 #[test]
-fn random_bytes_describe_runs_with_cuts() {
+fn random_bytes_describe_runs_with_cuts_and_bad_reads() {
     let mut total = Tally::default();
     for seed in 0..100 {
         total.add(&fuzz_operations(&noise(seed, seed as usize * 20)));
     }
-    assert!(total.cuts() > 500, "{total}");
+    assert!(total.cuts() > 500 && total.misreads() > 50, "{total}");
 }
 
 #[test]

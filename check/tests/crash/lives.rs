@@ -18,14 +18,17 @@ fn sum(seeds: impl Iterator<Item = u64>, live: fn(u64) -> Tally) -> Tally {
 #[test]
 fn a_device_that_runs_into_a_full_volume_carries_on() {
     let total = sum(0..300, life);
-    assert_eq!(total.cuts() + total.errors + total.drops, 0);
+    assert_eq!(
+        total.cuts() + total.errors + total.drops + total.misreads(),
+        0
+    );
 }
 
 #[test]
-fn it_carries_on_through_cuts_and_flash_errors_too() {
+fn it_carries_on_through_cuts_flash_errors_and_bad_reads_too() {
     let total = sum(300..450, troubled_life);
     assert!(
-        total.cuts() > 0 && total.errors > 0 && total.drops > 0,
+        total.cuts() > 0 && total.errors > 0 && total.drops > 0 && total.misreads() > 0,
         "{total}"
     );
 }

@@ -122,6 +122,21 @@ fn flash_errors_and_dropped_futures() {
 }
 
 #[test]
+fn bad_reads_between_cuts() {
+    let hazards = Hazards {
+        misreads: 3,
+        cuts: 15,
+        ..Hazards::CUTS
+    };
+    let total = compare(Mix::ALL, hazards, &[8, 16]);
+    assert!(
+        total.misreads_in_calls > 500 && total.misreads_in_mounts > 200,
+        "{total}"
+    );
+    total.require(&[Event::Merge, Event::Collect, Event::Recover]);
+}
+
+#[test]
 fn flipped_bits_between_cuts() {
     let hazards = Hazards {
         flips: 10,
@@ -152,4 +167,5 @@ fn the_start_of_the_long_campaign() {
         total.add(&episode(seed));
     }
     total.require(&[Event::Recover, Event::Retire, Event::Reseal]);
+    assert!(total.misreads() > 0, "{total}");
 }
