@@ -9,6 +9,9 @@ use crate::api::Error;
 use crate::model::Model;
 use crate::op::{Limit, Op, SLOTS, Step};
 
+/// The most that the record of a retired sector takes from the free space.
+const RETIREMENT: u32 = 256;
+
 impl Checker {
     /// The store's account of its space.
     pub fn space(&mut self) -> Space {
@@ -29,6 +32,9 @@ impl Checker {
     pub(super) fn judge_full(&mut self, op: &Op, struck: bool) {
         self.tally.full += 1;
         let (need, worn) = (self.model().need(op), self.harm.worn);
+        if worn && !struck {
+            self.require_wear_to_excuse(op, &Err(Error::Full));
+        }
         self.narrow(op, &Err(Error::Full), |model| {
             let excused = !model.always_fits(op);
             model.refuse(op);
@@ -97,10 +103,13 @@ impl Checker {
         let expected = [contents.keys.len(), contents.logs.len(), files, dirs];
         let counted = [report.keys(), report.logs(), report.files(), report.dirs()];
         assert_eq!(counted.map(|n| n as usize), expected, "check miscounts");
-        if !self.harm.worn {
-            let retired = self.space().retired_sectors();
-            assert_eq!(retired, 0, "a healthy sector was retired");
-        }
+        // Measuring the space may purge, and so wear out a sector.
+        let (count, retired) = (self.space().retired_sectors(), self.retired_sectors());
+        let worn = self.worn_sectors();
+        assert!(
+            count as usize <= worn.len() && retired.is_subset(&worn),
+            "a healthy sector was retired: {retired:?} are, and {worn:?} are worn"
+        );
     }
 
     /// Deletes everything, one item at a time.
@@ -119,7 +128,7 @@ impl Checker {
 
     /// Ends a test: the volume is sound, no space has leaked, and writes still succeed.
     ///
-    /// Worn sectors excuse the last two.
+    /// Several worn sectors excuse the last two, and so does one on a volume that was too full to lose it.
     pub fn finish(&mut self) {
         self.step(Step::Reboot(Drift::Any));
         if self.harm.wrecked {
@@ -129,8 +138,9 @@ impl Checker {
         if self.harm.spent {
             return;
         }
+        let refusals = self.tally.worn_out;
         self.empty();
-        if !self.harm.worn {
+        if self.worn_sectors().len() <= 1 && self.tally.worn_out == refusals {
             self.refill();
         }
         self.step(Step::Reboot(Drift::Any));
@@ -139,13 +149,14 @@ impl Checker {
     fn refill(&mut self) {
         self.tally.audits += 1;
         let (space, capacity) = (self.space(), self.capacity);
-        let leaked = space.free() < capacity;
+        let lost = space.retired_sectors() * (self.setup().sector_size + RETIREMENT);
+        let leaked = space.free() + lost < capacity;
         assert!(
             !leaked,
             "an emptied volume has {space:?}, not {capacity} free"
         );
         // Beyond this, filling the volume would take most of a test's time.
-        let len = space.free().min(256 * 1024) as usize;
+        let len = self.sound_free(space).min(256 * 1024);
         let limit = Limit {
             size: 1024,
             refuse: false,
@@ -162,7 +173,12 @@ impl Checker {
             if last {
                 self.compare();
             }
-            assert!(self.call(op), "a write to an emptied volume failed");
+            // With a worn sector, the call itself judges a refusal.
+            let succeeded = self.call(op);
+            assert!(
+                succeeded || self.harm.worn,
+                "a write to an emptied volume failed"
+            );
         }
     }
 }

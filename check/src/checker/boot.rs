@@ -16,6 +16,8 @@ impl Checker {
             self.look_read_only();
         }
         let writes = self.flash().stats().writes();
+        // A weak seal from an earlier cut may read blank on any later boot, and is then made again.
+        let is_firm = self.clean && !self.has_weak_bits();
         let mut faults = faults.iter().copied();
         while !self.mount(faults.next()) {
             if !self.flash().is_powered() {
@@ -23,11 +25,16 @@ impl Checker {
                 self.restart();
             }
         }
-        if self.clean && !self.harm.any() {
+        if is_firm && self.clean && !self.harm.any() {
             let written = self.flash().stats().writes() - writes;
             assert_eq!(written, 0, "mounting a cleanly written volume wrote to it");
         }
         self.compare();
+    }
+
+    fn has_weak_bits(&self) -> bool {
+        let weak = self.flash().weak_bits(self.setup().range());
+        weak.iter().fold(0, |any, bits| any | bits) != 0
     }
 
     /// Cycles the power and starts the firmware, up to the point where it mounts.
@@ -110,8 +117,12 @@ impl Checker {
         let differs = |model: &Model| model.contents != self.model().contents;
         let open = self.legal.iter().any(differs);
         if open && self.harm.worn && self.struck {
-            let probe = self.firmware.perform(&Op::Commit(Vec::new()));
-            self.harm.spent |= matches!(probe, Err(Error::WornOut | Error::WriteProtected));
+            let probe = Op::Commit(Vec::new());
+            let result = self.firmware.perform(&probe);
+            if matches!(result, Err(Error::WornOut | Error::WriteProtected)) {
+                self.require_wear_to_excuse(&probe, &result);
+                self.harm.spent = true;
+            }
         }
         self.struck = false;
         let found = self.firmware.observe(self.attributes);

@@ -1,7 +1,6 @@
 //! Harm that outlasts a reboot: worn sectors and flipped bits, kept within the fault model.
 
-use norlog::Event;
-use norlog_sim::Wear;
+use std::collections::BTreeSet;
 
 use super::Checker;
 use crate::op::{SLOTS, Step};
@@ -13,8 +12,10 @@ pub(super) struct Harm {
     /// So many sectors are worn that the outcome of an interrupted call could not be written down.
     /// It stays provisional, so the checker makes no more calls, and every step is a reboot.
     pub spent: bool,
-    /// How many sectors have been worn out one by one.
-    sectors: u32,
+    /// The sectors of the volume that have been worn out one by one.
+    pub sectors: BTreeSet<u32>,
+    /// Any sector that has had more erases than this is worn too.
+    pub endurance: Option<u32>,
     /// A format has failed with several sectors worn, and the volume has not been read since.
     /// With no free sector left that works, a format resorts to those of the old volume.
     pub desperate: bool,
@@ -29,7 +30,7 @@ pub(super) struct Harm {
 
 impl Harm {
     pub fn note_format(&mut self, failed: bool) {
-        self.desperate = failed && self.sectors > 1;
+        self.desperate = failed && self.sectors.len() > 1;
     }
 
     /// Whether a volume that cannot be read is excused. That ends the run.
@@ -45,34 +46,6 @@ impl Harm {
 }
 
 impl Checker {
-    pub(super) fn wear_out(&mut self, sector: u32, wear: Wear) {
-        let setup = self.setup();
-        let index = setup.range().start / setup.sector_size + sector % setup.sectors;
-        self.flash().wear_out(index as usize, wear);
-        self.harm.sectors += 1;
-        self.harm.worn = true;
-    }
-
-    /// Lets every sector wear out once it has been erased more than `erases` times.
-    pub fn set_endurance(&mut self, erases: u32, wear: Wear) {
-        self.flash().set_endurance(erases, wear);
-        self.harm.worn = true;
-    }
-
-    /// A later format would wipe the evidence, so this cannot wait for the end of the run.
-    pub(super) fn require_no_false_retirement(&self) {
-        let retired = self.firmware.api.count(Event::Retire);
-        assert!(
-            self.harm.worn || retired == 0,
-            "a healthy sector was retired"
-        );
-    }
-
-    /// Whether wear has left the volume unable to settle an interrupted call.
-    pub fn is_spent(&self) -> bool {
-        self.harm.spent
-    }
-
     /// The fault model has one flip in a record, and none in a record that a cut tore. So a sector
     /// gets a flip only if it has been erased since its last flip and since the last fault, and
     /// only once the last flip is gone: the collector moves an item as it is.

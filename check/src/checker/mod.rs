@@ -9,9 +9,10 @@ mod boot;
 mod damage;
 mod sweep;
 mod twin;
+mod wear;
 mod wreck;
 
-use norlog::Event;
+use norlog::{Event, Space};
 use norlog_sim::{Flash, OpKind};
 
 use crate::api::Error;
@@ -43,8 +44,8 @@ pub struct Checker {
     attributes: bool,
     /// Only a twin is asked about space.
     hands_off: bool,
-    /// The flash's count of writes when a twin was last asked, and the free space that it gave.
-    twin_free: Option<(u64, usize)>,
+    /// The flash's count of writes when a twin was last asked, and the space that it gave.
+    twin_space: Option<(u64, Space)>,
     /// The store's account of its space is audited after one call in so many.
     audit_every: u64,
     harm: damage::Harm,
@@ -81,7 +82,7 @@ impl Checker {
             formatting: false,
             attributes: false,
             hands_off: false,
-            twin_free: None,
+            twin_space: None,
             audit_every: 1,
             capacity: 0,
             tally: Tally::default(),
@@ -275,6 +276,7 @@ impl Checker {
             // A worn sector that takes no bit of a mark looks write-protected.
             Err(Error::WornOut | Error::WriteProtected) if self.harm.worn => {
                 self.tally.worn_out += 1;
+                self.require_wear_to_excuse(op, result);
                 self.interrupt(op, |_, _| true);
             }
             Ok(Reply::Space(space)) => self.require_twin_to_report(*space),

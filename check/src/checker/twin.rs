@@ -26,19 +26,24 @@ impl Checker {
 
     /// The free space that the store would report after a reboot.
     pub fn free_space(&mut self) -> usize {
+        self.twin_space().free() as usize
+    }
+
+    pub(super) fn twin_space(&mut self) -> Space {
         let writes = self.flash().stats().writes();
-        if self.twin_free.is_none_or(|(asked, _)| asked != writes) {
-            let space = boot_twin(&self.board).api.space();
-            let free = space.expect("the space can be measured").free();
-            self.twin_free = Some((writes, free as usize));
+        if let Some((_, space)) = self.twin_space.filter(|&(asked, _)| asked == writes) {
+            return space;
         }
-        self.twin_free.map_or(0, |(_, free)| free)
+        let space = boot_twin(&self.board).api.space();
+        let space = space.expect("the space can be measured");
+        self.twin_space = Some((writes, space));
+        space
     }
 
     /// The space depends on what is stored alone. A twin lacks what is unsynced, and may meet a worn sector.
     pub(super) fn require_twin_to_report(&mut self, space: Space) {
         if !self.harm.worn && self.legal.iter().all(|model| model.unsynced().is_none()) {
-            assert_eq!(Ok(space), boot_twin(&self.board).api.space());
+            assert_eq!(space, self.twin_space(), "a twin reports other space");
         }
     }
 
