@@ -1,8 +1,8 @@
 //! Flipped bits and worn sectors.
 
-use norlog::Event;
+use norlog::{Config, Error, Event, Role, SectorInfo, Volume};
 use norlog_check::{Checker, Dice, Hazards, Mix, Op, Setup, Step, Tally};
-use norlog_sim::{Drift, Wear};
+use norlog_sim::{Drift, Flash, Wear};
 
 use crate::{age, noise};
 
@@ -82,4 +82,60 @@ fn one_worn_sector_is_retired_and_costs_no_write() {
             checker.verify();
         }
     }
+}
+
+/// A volume of 200 keys, with two bits flipped in the leaf that has `key/100`.
+fn with_a_damaged_leaf() -> Volume<Flash> {
+    let flash = Flash::new(16 * 4096);
+    let mut volume = norlog::mount_or_format(flash.clone(), Config::new()).unwrap();
+    for round in 0..1000 {
+        // The later rounds push the first keys out of the journal's tail.
+        let key = if round < 200 {
+            format!("key/{round:03}")
+        } else {
+            "other".into()
+        };
+        volume.put(key.as_bytes(), &noise(round, 40)).unwrap();
+    }
+    let mut index = Vec::new();
+    let note = |sector: SectorInfo| {
+        index.extend((sector.role() == Role::Index).then_some(sector.number()))
+    };
+    volume.sectors(note).unwrap();
+    let places = index
+        .iter()
+        .flat_map(|sector| (sector * 4096..).step_by(64).take(64));
+    let damage = |address| {
+        let flash = flash.fork();
+        (0..2).for_each(|bit| flash.flip_bit(address, bit));
+        let mut volume = norlog::mount(flash, Config::new()).ok()?;
+        let [first, middle] = [b"key/000", b"key/100"].map(|key| volume.get(key, &mut [0; 40]));
+        (first.is_ok() && middle == Err(Error::Corrupt)).then_some(volume)
+    };
+    places
+        .filter_map(damage)
+        .next()
+        .expect("the leaf is in an index sector")
+}
+
+#[test]
+fn keys_can_be_put_and_deleted_for_ever_in_the_range_of_a_damaged_leaf() {
+    let mut volume = with_a_damaged_leaf();
+    let read_all = |volume: &mut Volume<Flash>| -> Vec<_> {
+        let read = |number| {
+            let mut value = [0; 40];
+            let len = volume.get(format!("key/{number:03}").as_bytes(), &mut value);
+            len.map(|len| (len, value))
+        };
+        (0..200).map(read).collect()
+    };
+    let before = read_all(&mut volume);
+    for pair in 0..5000 {
+        let key = format!("key/100/{pair}");
+        assert_eq!(volume.put(key.as_bytes(), b"new"), Ok(()), "{key}");
+        assert_eq!(volume.delete(key.as_bytes()), Ok(true), "{key}");
+    }
+    assert!(volume.count(Event::Merge) > 10);
+    volume.mount().unwrap();
+    assert_eq!(read_all(&mut volume), before);
 }

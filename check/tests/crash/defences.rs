@@ -1,63 +1,16 @@
 //! One directed test for each defence that random faults and sweeps seldom or never call on. Each
 //! fails when its defence is taken out of the store.
 
-use embedded_storage::nor_flash::{ErrorType, NorFlash, ReadNorFlash};
-use norlog::{Config, Error, Volume};
+use norlog::{Error, Volume};
 use norlog_check::{Checker, Dice, Fault, Op, Setup, Step};
 use norlog_sim::{Drift, Flash, OpKind, Refusal, Tear};
 
+use crate::bus::{Bus, Glitch, start};
 use crate::noise;
 
 const SECTOR: usize = 4096;
 /// Recovery into a spare that has to be erased writes: erase, count, claim, header, seal.
 const SEAL: u64 = 5;
-
-/// A flash whose next read of the byte at `glitch` comes back wrong.
-struct Bus {
-    flash: Flash,
-    glitch: Option<u32>,
-}
-
-impl ErrorType for Bus {
-    type Error = norlog_sim::Error;
-}
-
-impl ReadNorFlash for Bus {
-    const READ_SIZE: usize = 1;
-
-    fn read(&mut self, offset: u32, bytes: &mut [u8]) -> Result<(), Self::Error> {
-        self.flash.read(offset, bytes)?;
-        let range = offset..offset + bytes.len() as u32;
-        if let Some(address) = self.glitch.take_if(|address| range.contains(address)) {
-            bytes[(address - offset) as usize] ^= 0xFF;
-        }
-        Ok(())
-    }
-
-    fn capacity(&self) -> usize {
-        self.flash.capacity()
-    }
-}
-
-impl NorFlash for Bus {
-    const WRITE_SIZE: usize = 1;
-    const ERASE_SIZE: usize = SECTOR;
-
-    fn erase(&mut self, from: u32, to: u32) -> Result<(), Self::Error> {
-        self.flash.erase(from, to)
-    }
-
-    fn write(&mut self, offset: u32, bytes: &[u8]) -> Result<(), Self::Error> {
-        self.flash.write(offset, bytes)
-    }
-}
-
-/// Powers up, and stops short of the mount.
-fn start(flash: &Flash) -> Volume<Bus> {
-    flash.power_on();
-    let (flash, glitch) = (flash.clone(), None);
-    Volume::new(Bus { flash, glitch }, Config::new())
-}
 
 /// A volume that holds `value` under "key", and the address of the value.
 fn holding(value: &[u8]) -> (Flash, Volume<Bus>, u32) {
@@ -108,7 +61,11 @@ fn a_glitch_in_one_read_is_not_taken_for_damage() {
     for len in [16, 200] {
         let value = Dice::new(0).noise(len);
         let (_, mut volume, address) = holding(&value);
-        volume.flash().glitch = Some(address + 8);
+        volume.flash().glitch = Some(Glitch {
+            address: address + 8,
+            mask: 0xFF,
+            after: 0,
+        });
         assert_eq!(get(&mut volume), Ok(value));
         assert_eq!(volume.flash().glitch, None);
     }

@@ -1,15 +1,20 @@
 //! The store against the strict checker, under every fault of the model.
 
+mod bus;
 mod damage;
 mod defences;
 mod field;
+mod fixtures;
+mod foreign_driver;
 mod futures;
 mod fuzzing;
 mod lives;
+mod misreads;
 mod model;
 mod parts;
 mod recovery;
 mod sweeps;
+mod wear;
 
 use norlog_check::{Checker, Dice, Limit, Mix, Op};
 
