@@ -143,7 +143,8 @@ fn a_boot_loop_that_wears_out_the_spare_ends_with_it_retired_and_nothing_lost() 
 fn a_boot_loop_that_wears_out_one_spare_after_another_loses_nothing() {
     for (mut checker, writes, _) in looping_devices() {
         let is_over = |checker: &Checker| {
-            checker.worn_sectors().len() > 3 || checker.is_spent() || checker.tally().worn_out > 20
+            let refusals = checker.tally().worn_out + checker.tally().full;
+            checker.worn_sectors().len() > 3 || checker.is_spent() || refusals > 20
         };
         boot_loop(&mut checker, writes, is_over);
         assert!(checker.worn_sectors().len() > 1);
