@@ -92,7 +92,7 @@ fn boot_loop(checker: &mut Checker, writes: usize, is_over: impl Fn(&Checker) ->
     let mut cut = || Fault::Cut(dice.within(1..=writes) as u64, Tear::ANY);
     while !is_over(checker) {
         assert!(checker.tally().calls < 20_000, "the loop wears nothing out");
-        let put = Op::put("boots", checker.tally().cuts().to_le_bytes());
+        let put = Op::put("boots", checker.tally().calls.to_le_bytes());
         checker.step(Step::Strike(put, cut(), (0..12).map(|_| cut()).collect()));
     }
 }
