@@ -6,7 +6,8 @@ use core::num::NonZeroU32;
 /// Why a call failed. `E` is the flash's own error.
 ///
 /// A failed write has happened wholly or not at all. Only after [`Flash`](Self::Flash),
-/// [`WriteProtected`](Self::WriteProtected) and [`WornOut`](Self::WornOut) can it be "wholly".
+/// [`Unresponsive`](Self::Unresponsive), [`WriteProtected`](Self::WriteProtected) and
+/// [`WornOut`](Self::WornOut) can it be "wholly".
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
@@ -17,7 +18,7 @@ pub enum Error<E> {
     NotMounted,
     /// The range is blank or holds something other than a norlog volume.
     NotFormatted,
-    /// The range holds a volume whose journal is damaged beyond repair.
+    /// The range holds a volume whose journal is damaged. [`repair`](crate::Volume::repair) keeps what is left.
     Damaged,
     /// The volume needs a newer version of norlog. It was left untouched.
     NewerFormat,
@@ -44,7 +45,7 @@ pub enum Error<E> {
     /// The flash ignored a program or an erase.
     WriteProtected,
     /// The data asked for is damaged. A damaged item can be overwritten or deleted. Under a damaged index
-    /// node only keys can: copy out what is left, and format.
+    /// node only keys can, until the volume has been [repaired](crate::Volume::repair).
     Corrupt,
     /// There is no room now, and nothing was changed. Deleting something will make some.
     Full,
@@ -98,6 +99,9 @@ pub enum Error<E> {
     Stale,
     /// The file was not opened for this kind of access.
     WrongMode,
+    /// The flash goes on reading as all FFh or all 00h where the volume is known to have data, as a chip
+    /// does that is busy, asleep or cut off. The next call recovers as if power had been cut.
+    Unresponsive,
 }
 
 /// An error inside the store: a code, and above it the number that some errors carry.
@@ -198,6 +202,7 @@ variants! {
     IntoItself => "a directory cannot be moved into itself",
     Stale => "the file handle is stale",
     WrongMode => "the file was not opened for this",
+    Unresponsive => "the flash does not answer: it reads as all ones or all zeros",
 }
 
 impl<E: fmt::Debug> core::error::Error for Error<E> {}

@@ -3,13 +3,13 @@
 //! The checksum starts from a seed that says what the frame is and where it belongs, so that neither
 //! blank flash nor another frame passes for it. A single flipped bit is located and corrected.
 
+use super::syndrome::Syndrome;
 use crate::bytes::{copy, rest_mut};
 use crc::{CRC_32_ISCSI, Crc, Digest};
 
 /// The length of a frame's checksum.
 pub(crate) const CHECK_LEN: usize = 4;
 
-const REFLECTED_POLYNOMIAL: u32 = 0x82f6_3b78;
 static CRC: Crc<u32> = Crc::<u32>::new(&CRC_32_ISCSI);
 
 /// What a frame's checksum starts from.
@@ -50,6 +50,13 @@ impl Seed {
         Self::of(11, log.reverse_bits() ^ seq as u32)
     }
 
+    /// The number of a log record whose frame has `syndrome` under the seed of the number `seq`, if that
+    /// is at most `more` higher.
+    pub(crate) fn record_number(syndrome: Syndrome, seq: u64, more: u32) -> Option<u64> {
+        let skipped = (seq as u32 ^ syndrome.seed_error()).wrapping_sub(seq as u32);
+        (skipped <= more).then_some(seq + u64::from(skipped))
+    }
+
     pub(crate) fn value(key: &[u8]) -> Self {
         Self(hash(key))
     }
@@ -64,15 +71,6 @@ pub(crate) fn hash(bytes: &[u8]) -> u32 {
 pub(crate) struct Checksum {
     digest: Digest<'static, u32>,
     len: usize,
-}
-
-/// What a checksum says about the bytes that were read.
-#[derive(Debug, PartialEq)]
-pub(crate) enum Verdict {
-    Intact,
-    /// This bit is flipped. It lies past the content if the flip is in the checksum itself.
-    Flipped(usize),
-    Damaged,
 }
 
 impl Checksum {
@@ -99,42 +97,20 @@ impl Checksum {
         self.digest.finalize().to_be_bytes()
     }
 
-    pub(crate) fn judge(self, stored: [u8; CHECK_LEN]) -> Verdict {
-        let bits = self.len * 8;
-        let syndrome = self.digest.finalize() ^ u32::from_be_bytes(stored);
-        if syndrome == 0 {
-            return Verdict::Intact;
-        }
-        if syndrome.is_power_of_two() {
-            return Verdict::Flipped(bits);
-        }
-        // The syndrome of each single-bit error in turn, from the last bit backwards.
-        let mut candidate = 1_u32;
-        for bit in (0..bits).rev() {
-            candidate = candidate >> 1 ^ ((candidate & 1) * REFLECTED_POLYNOMIAL);
-            if candidate == syndrome {
-                return Verdict::Flipped(bit);
-            }
-        }
-        Verdict::Damaged
+    /// How `stored` differs from this checksum.
+    pub(crate) fn syndrome(self, stored: [u8; CHECK_LEN]) -> Syndrome {
+        Syndrome::new(
+            self.digest.finalize() ^ u32::from_be_bytes(stored),
+            self.len,
+        )
     }
 }
 
-/// Flips `bit` back, if it lies in `part`, which starts `offset` bytes into the frame.
-pub(crate) fn repair(part: &mut [u8], offset: usize, bit: usize) {
-    if let Some(byte) = part.get_mut((bit / 8).wrapping_sub(offset)) {
-        *byte ^= 1 << (bit % 8);
-    }
-}
-
-/// Checks and repairs a whole frame in RAM, and returns its content.
+/// Checks a whole frame in RAM, corrects one flipped bit, and returns its content.
 pub(crate) fn open(seed: Seed, frame: &mut [u8]) -> Option<&[u8]> {
     let (content, stored) = frame.split_last_chunk_mut()?;
-    match Checksum::of(seed, content, &[]).judge(*stored) {
-        Verdict::Intact => {}
-        Verdict::Flipped(bit) => repair(content, 0, bit),
-        Verdict::Damaged => return None,
-    }
+    let syndrome = Checksum::of(seed, content, &[]).syndrome(*stored);
+    syndrome.flipped_bit()?.undo(content, 0);
     Some(content)
 }
 
@@ -149,6 +125,10 @@ pub(crate) fn close(seed: Seed, frame: &mut [u8]) {
 mod tests {
     use super::*;
 
+    fn flip(frame: &mut [u8], bit: usize) {
+        frame[bit / 8] ^= 1 << (bit % 8);
+    }
+
     fn sample() -> [u8; 40] {
         let mut frame = core::array::from_fn(|i| (i * 37) as u8);
         close(Seed::ITEM, &mut frame);
@@ -159,12 +139,12 @@ mod tests {
     fn every_single_flip_is_corrected_and_every_double_flip_is_refused() {
         for first in 0..320 {
             let mut frame = sample();
-            repair(&mut frame, 0, first);
+            flip(&mut frame, first);
             let once = frame;
             assert_eq!(open(Seed::ITEM, &mut frame), Some(&sample()[..36]));
             for second in 0..first {
                 let mut frame = once;
-                repair(&mut frame, 0, second);
+                flip(&mut frame, second);
                 assert_eq!(open(Seed::ITEM, &mut frame), None);
             }
         }

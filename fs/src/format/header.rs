@@ -11,7 +11,7 @@ use crate::bytes::{Reader, Writer, copy, front_mut, rest, rest_mut};
 use crate::error::{Fault, Res, ensure};
 
 pub(crate) const SEQUENCE_LEN: usize = 4 + CHECK_LEN;
-const LABEL_LEN: usize = 12 + CHECK_LEN;
+pub(crate) const LABEL_LEN: usize = 12 + CHECK_LEN;
 /// The bytes at the start of a sector that [`probe`] needs.
 pub(crate) const PROBE_LEN: usize = SEQUENCE_LEN + LABEL_LEN;
 pub(crate) const STATE_LEN: usize = SPAN_LEN + 17;
@@ -26,7 +26,8 @@ pub(crate) const MAX_TAIL: usize = 32;
 /// Erase counts stop here, far beyond the life of any flash.
 pub(crate) const MAX_ERASES: u32 = 0xff_ffff;
 
-const MAGIC: u32 = u32::from_be_bytes(*b"NLOG");
+/// What a label starts with.
+pub(crate) const MAGIC: u32 = u32::from_be_bytes(*b"NLOG");
 
 /// Orders journal sectors: each has a higher number than the one before.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -62,29 +63,34 @@ pub struct Label {
 pub fn probe(bytes: &[u8]) -> Option<Label> {
     let mut bytes: [u8; PROBE_LEN] = *bytes.first_chunk()?;
     let sequence = Sequence::decode(&mut bytes)?;
-    let mut fields = Reader(frame::open(
-        Seed::LABEL,
-        rest_mut(&mut bytes, SEQUENCE_LEN),
-    )?);
-    let magic = fields.take(4);
-    let [version, required, required_to_write, shifts] = fields.take(4).to_be_bytes();
-    let geometry = Geometry {
-        write_shift: shifts >> 5,
-        sector_shift: shifts & 0x1f,
-        sectors: fields.take(2) as u16,
-    };
-    let sector = Sector(fields.take(2) as u16);
-    (magic == MAGIC).then_some(Label {
+    Label::decode(
+        frame::open(Seed::LABEL, rest_mut(&mut bytes, SEQUENCE_LEN))?,
         sequence,
-        version,
-        required,
-        required_to_write,
-        geometry,
-        sector,
-    })
+    )
 }
 
 impl Label {
+    /// Decodes the checked content of a label's frame.
+    pub(crate) fn decode(content: &[u8], sequence: Sequence) -> Option<Self> {
+        let mut fields = Reader(content);
+        let magic = fields.take(4);
+        let [version, required, required_to_write, shifts] = fields.take(4).to_be_bytes();
+        let geometry = Geometry {
+            write_shift: shifts >> 5,
+            sector_shift: shifts & 0x1f,
+            sectors: fields.take(2) as u16,
+        };
+        let sector = Sector(fields.take(2) as u16);
+        (magic == MAGIC).then_some(Self {
+            sequence,
+            version,
+            required,
+            required_to_write,
+            geometry,
+            sector,
+        })
+    }
+
     /// The format version.
     pub fn version(&self) -> u8 {
         self.version
@@ -302,9 +308,8 @@ impl Header {
         bytes
     }
 
-    /// Decodes what follows the label.
-    pub(crate) fn decode(bytes: &mut [u8], sequence: Sequence, geometry: Geometry) -> Option<Self> {
-        let body = frame::open(Seed::header(sequence.0), bytes)?;
+    /// Decodes the checked content of the frame that follows the label.
+    pub(crate) fn decode(body: &[u8], sequence: Sequence, geometry: Geometry) -> Option<Self> {
         let (state, _) = State::decode(body, geometry)?;
         let mut fields = Reader(rest(body, STATE_LEN));
         Some(Self {
@@ -313,13 +318,8 @@ impl Header {
             state,
             tail_sectors: fields.take(1) as u8,
             tail_offset: fields.take(3),
-            previous_end: Self::previous_end(body),
+            previous_end: Addr(fields.take(4)),
         })
-    }
-
-    /// The last field of the checked content of that.
-    pub(crate) fn previous_end(body: &[u8]) -> Addr {
-        Addr(Reader(rest(body, STATE_LEN + CHAIN_LEN - 4)).take(4))
     }
 }
 
@@ -374,7 +374,8 @@ mod tests {
             label.admit(geometry, Addr(4 * 8192), true),
             Err(Fault::OtherGeometry)
         );
-        let read = Header::decode(&mut bytes[PROBE_LEN..], label.sequence, geometry).unwrap();
+        let body = frame::open(Seed::header(sequence.0), &mut bytes[PROBE_LEN..]).unwrap();
+        let read = Header::decode(body, label.sequence, geometry).unwrap();
         assert_eq!(read.state, state);
         assert_eq!(
             (read.tail_sectors, read.tail_offset, read.previous_end),

@@ -11,4 +11,6 @@ pub(crate) mod items;
 pub(crate) mod key;
 pub(crate) mod node;
 pub(crate) mod record;
+pub(crate) mod run;
 pub(crate) mod span;
+pub(crate) mod syndrome;

@@ -4,6 +4,8 @@ use crc::{CRC_8_SMBUS, Crc, NoTable};
 
 /// The length of a record's tag.
 pub(crate) const TAG_LEN: u32 = 3;
+/// The length of a record's **lead**: its tag and the byte after, which is the count of a key.
+pub(crate) const LEAD_LEN: usize = 4;
 /// The longest body.
 pub(crate) const MAX_BODY: u32 = 0xfff;
 
@@ -76,15 +78,23 @@ impl Tag {
         [high, low, check([high, low])]
     }
 
-    /// Decodes a tag, correcting one flipped bit.
-    pub(crate) fn decode([high, low, stored]: [u8; TAG_LEN as usize]) -> Option<Self> {
-        use Kind::*;
-        let read = u32::from_be_bytes([0, high, low, stored]);
+    /// The tag as the start of a lead.
+    pub(crate) fn lead(self) -> u32 {
+        let [high, low, check] = self.encode();
+        u32::from_be_bytes([high, low, check, 0])
+    }
+
+    /// The tag at the start of a [lead](LEAD_LEN), with one flipped bit corrected.
+    pub(crate) fn corrected(lead: u32) -> Option<Self> {
         // The first candidate flips a bit outside the tag, and so is the tag as it was read.
-        let bits = (0..=24).rev().find_map(|bit| {
-            let [_, high, low, stored] = (read ^ 1 << bit).to_be_bytes();
-            (check([high, low]) == stored).then_some(u16::from_be_bytes([high, low]))
-        })?;
+        (7..32).find_map(|bit| Self::exact(lead ^ 1 << bit))
+    }
+
+    /// The same, if no bit needs correcting.
+    pub(crate) fn exact(lead: u32) -> Option<Self> {
+        use Kind::*;
+        let [high, low, stored, _] = lead.to_be_bytes();
+        let bits = (check([high, low]) == stored).then_some(u16::from_be_bytes([high, low]))?;
         let kinds = [
             Put,
             PutFlagged,
@@ -104,6 +114,19 @@ impl Tag {
     }
 }
 
+/// The ways in which a lead may be damaged, by their number: not at all, in one bit, and from
+/// `WIDE_SLIPS` on in one byte or two bits. Returns the wrong bits.
+pub(crate) fn slip(number: u32) -> Option<u32> {
+    match number.checked_sub(WIDE_SLIPS) {
+        None => Some((1_u64 << number >> 1) as u32),
+        Some(byte @ ..0x400) => Some((byte & 0xff) << (byte >> 8 << 3)),
+        Some(pair @ ..0x800) => Some(1 << (pair & 31) | 1 << (pair >> 5 & 31)),
+        Some(_) => None,
+    }
+}
+
+pub(crate) const WIDE_SLIPS: u32 = 33;
+
 /// Inverted, so that zeroed flash is no tag.
 fn check(bits: [u8; 2]) -> u8 {
     !CRC_8.checksum(&bits)
@@ -112,7 +135,6 @@ fn check(bits: [u8; 2]) -> u8 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::format::frame::repair;
 
     #[test]
     fn one_flip_in_a_tag_is_corrected_and_two_are_refused() {
@@ -121,21 +143,36 @@ mod tests {
             last: true,
             len: 0x9a5,
         };
-        for first in 0..24 {
-            let mut bytes = tag.encode();
-            repair(&mut bytes, 0, first);
-            assert_eq!(Tag::decode(bytes), Some(tag));
-            for second in 0..first {
-                let mut twice = bytes;
-                repair(&mut twice, 0, second);
-                assert_eq!(Tag::decode(twice), None);
+        let lead = tag.lead();
+        for first in 8..32 {
+            assert_eq!(Tag::corrected(lead ^ 1 << first), Some(tag));
+            for second in 8..first {
+                assert_eq!(Tag::corrected(lead ^ 1 << first ^ 1 << second), None);
             }
         }
     }
 
     #[test]
     fn blank_and_zeroed_flash_are_no_tags() {
-        assert_eq!(Tag::decode([0xff; 3]), None);
-        assert_eq!(Tag::decode([0; 3]), None);
+        assert_eq!(Tag::corrected(u32::MAX), None);
+        assert_eq!(Tag::corrected(0), None);
+    }
+
+    #[test]
+    fn the_slips_are_every_bad_byte_and_every_two_bits() {
+        let slips: std::collections::BTreeSet<u32> = (0..).map_while(slip).collect();
+        let is_one_byte =
+            |bits: u32| bits.to_be_bytes().iter().filter(|&&byte| byte != 0).count() == 1;
+        assert!(
+            slips
+                .iter()
+                .all(|&bits| bits.count_ones() <= 2 || is_one_byte(bits))
+        );
+        assert_eq!(slips.len(), 1 + 4 * 255 + 32 * 24 / 2);
+        assert!(
+            (0..WIDE_SLIPS)
+                .filter_map(slip)
+                .all(|bits| bits.count_ones() <= 1)
+        );
     }
 }

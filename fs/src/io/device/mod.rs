@@ -2,38 +2,60 @@
 //!
 //! Nothing outside the volume is ever touched, and reads there give blank bytes.
 //!
+//! A read may return wrong bytes and `Ok`. Whatever this layer hands up has passed a checksum or has been
+//! [confirmed](confirm), except the bytes of [`Device::peek`].
+//!
 //! An error from the flash is **latched**. From then on every read gives blank bytes and every program
 //! and erase is skipped, until the call ends and reports it. So the layers above need not ask after each
 //! access. They must ask, with [`Device::check`], before they let anything depend on what they have read
 //! that a mount would not set right again: a caller's cursor or handle.
 
+mod confirm;
+mod frames;
+mod items;
 mod program;
 mod read;
 
+pub(super) use confirm::Marks;
+pub(super) use items::Search;
 pub(super) use program::Failure;
-pub(super) use read::Marks;
 
 use crate::api::config::Config;
 use crate::bytes::Aligned;
-use crate::error::{Fault, Res, ensure};
+use crate::error::{Error, Fault, Res, ensure};
 use crate::events::{Counters, Event};
-use crate::format::geometry::{Addr, Geometry};
+use crate::format::geometry::{Addr, Geometry, Sector};
 use crate::format::span::Span;
 use embedded_storage_async::nor_flash::{NorFlash, ReadNorFlash};
 
 const STAGE_LEN: usize = 128;
 const BOUNCE_LEN: usize = 64;
+const NO_LANDMARK: Sector = Sector(u16::MAX);
 
 /// The flash itself.
 struct Port<F: ReadNorFlash> {
     error: Option<F::Error>,
+    /// It has stopped answering, which is latched as an error is.
+    is_unresponsive: bool,
     flash: F,
+}
+
+impl<F: ReadNorFlash> Port<F> {
+    fn is_usable(&self) -> bool {
+        self.error.is_none() && !self.is_unresponsive
+    }
 }
 
 #[repr(C)] // Small, busy fields first, where short instructions reach them.
 pub(super) struct Device<F: ReadNorFlash> {
     geometry: Geometry,
     failure: Option<Failure>,
+    /// The volume's structures are mended where they can be, and read past where they cannot.
+    is_salvaging: bool,
+    /// A sector that is known to have a label. With none, it is past the end.
+    landmark: Sector,
+    /// The bits of the last tag without a key that was confirmed.
+    last_tag: u16,
     stage_at: Addr,
     staged: usize,
     /// Which bytes of the flash the bounce buffer holds.
@@ -52,12 +74,19 @@ impl<F: ReadNorFlash> Device<F> {
         Self {
             geometry: Geometry::NONE,
             failure: None,
+            is_salvaging: false,
+            landmark: NO_LANDMARK,
+            last_tag: u16::MAX,
             stage_at: Addr(0),
             staged: 0,
             bounced: Span::NONE,
             corrected: 0,
             config,
-            port: Port { error: None, flash },
+            port: Port {
+                error: None,
+                is_unresponsive: false,
+                flash,
+            },
             bounce: Aligned::ZERO,
             stage: Aligned::ZERO,
             events: Counters::ZERO,
@@ -82,13 +111,23 @@ impl<F: ReadNorFlash> Device<F> {
 
     /// Fails if an error is latched.
     pub(super) fn check(&self) -> Res {
-        ensure(self.port.error.is_none(), Fault::Flash)
+        ensure(self.port.is_usable(), Fault::Flash)
     }
 
     /// Lets the flash be used again, and returns the error that was latched.
-    pub(super) fn take_error(&mut self) -> Option<F::Error> {
+    pub(super) fn take_error(&mut self) -> Option<Error<F::Error>> {
         self.forget();
-        self.port.error.take()
+        let silence =
+            core::mem::take(&mut self.port.is_unresponsive).then_some(Error::Unresponsive);
+        self.port.error.take().map(Error::Flash).or(silence)
+    }
+
+    pub(super) fn is_salvaging(&self) -> bool {
+        self.is_salvaging
+    }
+
+    pub(super) fn set_salvaging(&mut self, is_salvaging: bool) {
+        self.is_salvaging = is_salvaging;
     }
 
     /// Makes the next read go to the flash.
@@ -98,6 +137,11 @@ impl<F: ReadNorFlash> Device<F> {
 
     pub(super) fn corrected(&self) -> u32 {
         self.corrected
+    }
+
+    pub(super) fn note_correction(&mut self) {
+        self.corrected = self.corrected.wrapping_add(1);
+        self.note(Event::Correct, 1);
     }
 
     #[inline(always)]
@@ -114,13 +158,14 @@ impl<F: ReadNorFlash> Device<F> {
     /// damaged flash.
     fn locate(&self, at: Addr, len: usize) -> Option<u32> {
         let is_inside = len as u32 <= at.until(Addr(self.geometry.size()));
-        (is_inside && self.port.error.is_none()).then_some(self.config.start.wrapping_add(at.0))
+        (is_inside && self.port.is_usable()).then_some(self.config.start.wrapping_add(at.0))
     }
 }
 
 impl<F: NorFlash> Device<F> {
     /// Works out the geometry, if the configuration suits the flash.
     pub(super) fn configure(&mut self) -> Res {
+        (self.is_salvaging, self.landmark) = (self.config.salvage.is_some(), NO_LANDMARK);
         let units = [F::READ_SIZE, F::WRITE_SIZE, F::ERASE_SIZE];
         self.geometry = self.config.geometry(units, self.port.flash.capacity())?;
         Ok(())

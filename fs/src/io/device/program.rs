@@ -4,11 +4,10 @@
 //! read-back has failed, every program and erase is skipped until the failure is taken, so nothing can be
 //! committed on top of it.
 
-use super::{Device, STAGE_LEN};
+use super::{Device, NO_LANDMARK, STAGE_LEN};
 use crate::bytes::{copy, front, front_mut, is_blank, rest, rest_mut};
 use crate::format::frame::{Checksum, Seed};
-use crate::format::geometry::{Addr, Sector};
-use crate::format::span::Span;
+use crate::format::geometry::{Addr, Sector, TRANSACTION_MARKS};
 use embedded_storage_async::nor_flash::NorFlash;
 
 /// A program that crosses a page costs as much as two, so the stage is flushed there anyway.
@@ -34,7 +33,7 @@ impl<F: NorFlash> Device<F> {
 
     /// Whether everything so far has been programmed as it should.
     pub(crate) fn is_sound(&self) -> bool {
-        self.failure.is_none() && self.port.error.is_none()
+        self.failure.is_none() && self.port.is_usable()
     }
 
     /// Records that the flash at `at` is not as it should be. After an error, what reads back says
@@ -57,7 +56,7 @@ impl<F: NorFlash> Device<F> {
     }
 
     /// The part of the stage that may be filled before it is programmed.
-    fn stage_limit(&self) -> usize {
+    pub(super) fn stage_limit(&self) -> usize {
         let in_page = PAGE - self.config.start.wrapping_add(self.stage_at.0) % PAGE;
         STAGE_LEN.min(in_page as usize)
     }
@@ -87,22 +86,6 @@ impl<F: NorFlash> Device<F> {
     pub(crate) async fn pad(&mut self) {
         let len = self.geometry.align(self.staged as u32) as usize - self.staged;
         self.push(front(&[0xff; 32], len)).await;
-    }
-
-    /// Copies an item as it is. Damage moves along with it, and so never stops the collector.
-    pub(crate) async fn push_copy(&mut self, from: Span) {
-        let mut at = from.at;
-        while at < from.end() {
-            let limit = self.stage_limit();
-            let len = (limit - self.staged).min(at.until(from.end()) as usize);
-            let skip = self.bounce(at, len).await;
-            let bytes = front(rest(&self.bounce.0, skip), len);
-            let done = copy(rest_mut(&mut self.stage.0, self.staged), bytes);
-            (self.staged, at) = (self.staged + done, at + done as u32);
-            if self.staged == limit {
-                self.flush().await;
-            }
-        }
     }
 
     /// The flash's own address for a program or an erase, unless that is to be skipped.
@@ -140,8 +123,16 @@ impl<F: NorFlash> Device<F> {
         let (mut done, mut same, mut ignored) = (0, true, true);
         while done < len && self.is_sound() {
             // Reading on a little saves the journal a read of the marks that come next.
-            let skip = self.bounce(at + done as u32, len - done + ahead).await;
-            let stored = front(rest(&self.bounce.0, skip), len - done);
+            let (from, left) = (at + done as u32, len - done);
+            let skip = self.bounce(from, left + ahead).await;
+            let stored = front(rest(&self.bounce.0, skip), left);
+            if !(rest(&self.stage.0, done).starts_with(stored) && self.is_telling()) {
+                self.confirmed(from, left).await;
+            }
+            let stored = front(
+                rest(&self.bounce.0, self.bounced.at.until(from) as usize),
+                left,
+            );
             same &= rest(&self.stage.0, done).starts_with(stored);
             ignored = ignored && is_blank(stored);
             done += stored.len();
@@ -162,17 +153,23 @@ impl<F: NorFlash> Device<F> {
         self.check_marks(at, 1).await;
     }
 
-    /// Programs a mark that `check_marks` is to read back together with its neighbours.
+    /// Programs a mark that is to be read back together with its neighbours.
     pub(crate) async fn mark_unchecked(&mut self, at: Addr) {
         (self.stage_at, self.staged, self.stage.0[0]) = (at, 1, 0);
         self.program().await;
     }
 
-    /// Checks that marks are fully programmed.
-    pub(crate) async fn check_marks(&mut self, at: Addr, count: u32) {
+    /// Checks that a transaction's marks are fully programmed. The same read serves `ahead` more bytes.
+    pub(crate) async fn check_transaction_marks(&mut self, at: Addr, ahead: usize) {
+        if !self.are_marks(at, 0, ahead).await {
+            self.check_marks(at, TRANSACTION_MARKS).await;
+        }
+    }
+
+    async fn check_marks(&mut self, at: Addr, count: u32) {
         let (mut any, mut all) = (0, 0xff);
         for mark in 0..count {
-            let bytes = self.peek(at + self.geometry.marks(mark), 1).await;
+            let bytes = self.confirmed(at + self.geometry.marks(mark), 1).await;
             let byte = bytes.first().copied().unwrap_or(0xff);
             (any, all) = (any | byte, all & byte);
         }
@@ -182,6 +179,9 @@ impl<F: NorFlash> Device<F> {
     }
 
     pub(crate) async fn erase(&mut self, at: Addr, len: u32) {
+        if self.geometry.start(self.landmark).0.wrapping_sub(at.0) < len {
+            self.landmark = NO_LANDMARK;
+        }
         if let Some(from) = self.prepare_change(at, len as usize) {
             self.port.error = self
                 .port

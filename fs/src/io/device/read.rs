@@ -1,24 +1,10 @@
-//! Reading bytes, frames and marks.
+//! Reading bytes at any alignment, as the flash gives them.
 
 use super::{BOUNCE_LEN, Device, Port};
 use crate::bytes::{copy, front, front_mut, rest, rest_mut};
-use crate::error::{Fault, Res, ensure};
-use crate::events::Event;
-use crate::format::frame::{CHECK_LEN, Checksum, Seed, Verdict, repair};
 use crate::format::geometry::Addr;
 use crate::format::span::Span;
 use embedded_storage_async::nor_flash::ReadNorFlash;
-
-/// Consecutive marks, one bit each.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Marks {
-    /// Something was programmed here, or a bit has flipped.
-    pub touched: u32,
-    /// More than one flipped bit could explain.
-    pub firm: u32,
-    /// Fully programmed, but for at most one flipped bit.
-    pub solid: u32,
-}
 
 impl<F: ReadNorFlash> Port<F> {
     async fn read(&mut self, from: Option<u32>, buffer: &mut [u8]) {
@@ -56,7 +42,7 @@ impl<F: ReadNorFlash> Device<F> {
         front(rest(&self.bounce.0, skip), len)
     }
 
-    pub(crate) async fn read(&mut self, mut at: Addr, mut buffer: &mut [u8]) {
+    pub(super) async fn read(&mut self, mut at: Addr, mut buffer: &mut [u8]) {
         let aligned = buffer.as_ptr().addr().is_multiple_of(4)
             && (at.0 as usize | buffer.len()).is_multiple_of(F::READ_SIZE);
         if aligned && buffer.len() >= BOUNCE_LEN {
@@ -69,53 +55,7 @@ impl<F: ReadNorFlash> Device<F> {
         }
     }
 
-    /// Checks the frame at `span`, and leaves the start of its content in `first` and then `second`.
-    /// A latched error is reported here, so that it is never taken for damage.
-    pub(crate) async fn read_frame(
-        &mut self,
-        span: Span,
-        seed: Seed,
-        first: &mut [u8],
-        second: &mut [u8],
-    ) -> Res {
-        let wanted = first.len() + second.len();
-        ensure(wanted + CHECK_LEN <= span.len() as usize, Fault::Corrupt)?;
-        let check_at = span.at + span.content_len() as u32;
-        // A second reading keeps a glitch on the bus from being taken for damage.
-        for _ in 0..2 {
-            if (span.len() as usize) < BOUNCE_LEN {
-                self.bounce(span.at, span.len() as usize).await;
-            }
-            self.read(span.at, first).await;
-            self.read(span.at + first.len() as u32, second).await;
-            let mut checksum = Checksum::of(seed, first, second);
-            let mut at = span.at + wanted as u32;
-            while at < check_at {
-                let bytes = self.peek(at, at.until(check_at) as usize).await;
-                checksum.update(bytes);
-                at = at + bytes.len() as u32;
-            }
-            let mut stored = [0; CHECK_LEN];
-            copy(&mut stored, self.peek(check_at, CHECK_LEN).await);
-            match checksum.judge(stored) {
-                Verdict::Intact => return self.check(),
-                Verdict::Flipped(bit) => {
-                    repair(second, first.len(), bit);
-                    repair(first, 0, bit);
-                    self.corrected = self.corrected.wrapping_add(1);
-                    self.note(Event::Correct, 1);
-                    return self.check();
-                }
-                Verdict::Damaged => self.forget(),
-            }
-        }
-        // Unchecked bytes never stay with the caller.
-        first.fill(0);
-        second.fill(0);
-        self.check().and(Err(Fault::Corrupt))
-    }
-
-    /// Whether the flash holds exactly these bytes.
+    /// Whether the flash holds exactly these bytes. A bad read can make the answer no.
     pub(crate) async fn holds(&mut self, mut at: Addr, mut bytes: &[u8]) -> bool {
         while !bytes.is_empty() {
             let stored = self.peek(at, bytes.len()).await;
@@ -125,30 +65,5 @@ impl<F: ReadNorFlash> Device<F> {
             (at, bytes) = (at + stored.len() as u32, after);
         }
         true
-    }
-
-    /// The number of programmed bits in up to 32 bytes.
-    pub(crate) async fn zeros(&mut self, at: Addr, len: usize) -> u32 {
-        let bytes = self.peek(at, len).await;
-        bytes.iter().map(|byte| byte.count_zeros()).sum()
-    }
-
-    /// Reads up to 32 marks. A mark is the first byte of a write unit.
-    pub(crate) async fn marks(&mut self, at: Addr, count: u32) -> Marks {
-        let (geometry, mut marks, mut index) = (self.geometry, Marks::default(), 0);
-        while index < count {
-            let len = geometry.marks(count - 1 - index) + 1;
-            let bytes = self.peek(at + geometry.marks(index), len as usize).await;
-            let mut offset = 0;
-            while let Some(&byte) = bytes.get(offset) {
-                let has_two = |bits: u8| bits & bits.wrapping_sub(1) != 0;
-                marks.touched |= u32::from(byte != 0xff) << index;
-                marks.firm |= u32::from(has_two(!byte)) << index;
-                marks.solid |= u32::from(!has_two(byte)) << index;
-                index += 1;
-                offset += geometry.write_size() as usize;
-            }
-        }
-        marks
     }
 }

@@ -24,6 +24,10 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
             return Ok(());
         }
         if !file.is(flag::PRIVATE | flag::PATCHED) && limit == Inode::NO_LIMIT {
+            // A doomed patch at the end of the body would be charged more once the body has grown past it.
+            self.store
+                .purge_now(&mut Key::part(file.body, Part::Patch, &[]))
+                .await?;
             // One chunk has changed, and one commit can replace it.
             let chunk = Extent::at(file.body, Part::Extent, file.chunk_start);
             self.store_chunk(&chunk, file.chunk(), !file.is(flag::NEW))

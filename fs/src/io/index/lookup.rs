@@ -67,7 +67,7 @@ impl<F: ReadNorFlash, const RAM: usize> Index<F, RAM> {
             let device = self.journal.sectors_mut().device_mut();
             if intact(
                 device
-                    .read_frame(span, Seed::node(span.at.0), content, &mut [])
+                    .read_structure(span, Seed::node(span.at.0), content)
                     .await,
             )?
             .is_none()

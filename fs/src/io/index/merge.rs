@@ -124,7 +124,7 @@ impl<F: NorFlash, const RAM: usize> Index<F, RAM> {
                 // In a lost range only the keys written since are known. Each gets a leaf of its own.
                 self.start_leaf(tree, &walk.key).await?;
                 if span.live().is_some() {
-                    self.move_if_doomed(tree, &mut span).await?;
+                    self.move_if_doomed(tree, &walk.key, &mut span).await?;
                     if !tree.leaf.insert(&walk.key, span) {
                         let shared = entries::place(tree.leaf.entries(), &walk.key).shared_before;
                         self.end_leaf(tree).await?;
@@ -142,7 +142,7 @@ impl<F: NorFlash, const RAM: usize> Index<F, RAM> {
     }
 
     /// Moves an item that lies in a victim.
-    async fn move_if_doomed(&mut self, tree: &mut Tree<'_>, item: &mut Span) -> Res {
+    async fn move_if_doomed(&mut self, tree: &mut Tree<'_>, key: &Key, item: &mut Span) -> Res {
         let victims = tree.pass.victims;
         if victims.contains(self.geometry().sector_of(item.at)) {
             let event = if victims.levelling {
@@ -152,9 +152,13 @@ impl<F: NorFlash, const RAM: usize> Index<F, RAM> {
             };
             self.device().note(event, item.len());
             item.at = if victims.is_whole || item.len() > tree.pass.max_small {
-                self.journal.move_to_bulk(*item, victims.levelling).await?
+                self.journal
+                    .move_to_bulk(key, *item, victims.levelling)
+                    .await?
             } else {
-                self.journal.move_to_journal(&mut tree.moves, *item).await?
+                self.journal
+                    .move_to_journal(&mut tree.moves, key, *item)
+                    .await?
             };
         }
         Ok(())

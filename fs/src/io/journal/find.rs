@@ -1,13 +1,13 @@
 //! Finding the head among the sectors of the flash.
 
 use super::Journal;
+use super::cursor::{Cursor, Record};
 use super::device::Marks;
 use super::load::BEGIN;
-use super::replay::{Cursor, Record};
-use crate::bytes::copy;
+use super::sectors::Rank;
 use crate::error::{Fault, Res, ensure};
-use crate::format::geometry::{Addr, GUARD_LEN, Sector, VOID_MARKS};
-use crate::format::header::{HEADER_LEN, Header, Label, PROBE_LEN, Sequence, State, probe};
+use crate::format::geometry::{GUARD_LEN, Sector, VOID_MARKS};
+use crate::format::header::{Header, Sequence, State};
 use embedded_storage_async::nor_flash::ReadNorFlash;
 
 /// The most unsealed headers that can lie above the head: the spare's, and those of worn-out sectors.
@@ -19,20 +19,26 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
     ///
     /// A recovery that loads the volume again names the head that it has `chosen`. A newer sector's seal
     /// may be weak, or have failed its read-back, and must not make that the head halfway through.
-    pub(super) async fn find_head(&mut self, chosen: Option<Sector>) -> Res<Header> {
-        let (mut below, mut born) = (u64::MAX, Sequence::NONE);
+    ///
+    /// If a salvage finds that the head has lost its header, it names that as the `next` and goes back by one.
+    pub(super) async fn find_head(
+        &mut self,
+        chosen: Option<Sector>,
+        next: &mut Option<Rank>,
+    ) -> Res<Header> {
+        let (mut below, mut born) = (Rank::ABOVE_ALL, Sequence::NONE);
         let mut skip = self.device().config().salvage.unwrap_or(0);
         for _ in 0..MAX_UNSEALED + u32::from(skip) {
-            let Some(rank) = self.newest_below(below).await else {
+            let Some(rank @ Rank { sequence, sector }) = self.sectors.newest_below(below).await
+            else {
                 break;
             };
-            let (sequence, sector) = (Sequence((rank >> 32) as u32), Sector(rank as u16));
             below = rank;
             self.place.newest = self.place.newest.max(sequence);
-            let mut header = None;
-            if self.admit_label(self.geometry().start(sector)).await? {
-                header = self.header(sector, sequence).await;
-            }
+            let header = match self.read_label(sector).await {
+                Ok(()) => self.read_header(sector).await.ok(),
+                Err(fault) => ensure(fault == Fault::Damaged, fault).map(|()| None)?,
+            };
             let (seals, mut sealed) = self.seals(sector).await;
             // A cut erase can spare the header and blank the voids. The sector's other end shows that.
             sealed &= self.sectors.erase_count(sector).await.is_some();
@@ -41,67 +47,50 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
                 Some(chosen) => sector == chosen,
                 None => sealed && header.is_some() || self.has_records(sector, sequence).await,
             };
-            if is_head && header.is_none() {
-                self.excuse(Fault::Damaged)?;
-                header = Some(Header {
-                    born,
-                    ..Header::first(sequence, State::EMPTY)
-                });
-            }
-            if let (true, Some(header)) = (is_head, header) {
-                ensure(sequence >= born, Fault::NotFormatted)?;
-                if skip == 0 {
-                    let start = self.geometry().transactions(sector);
-                    self.place.head.go_to(start, sequence);
-                    self.place.seals = seals as u16;
-                    return Ok(header);
+            if is_head {
+                ensure(
+                    header.is_some() || self.device().is_salvaging(),
+                    Fault::Damaged,
+                )?;
+                if sequence < born {
+                    break;
                 }
-                (skip, born) = (skip - 1, born.max(header.born));
+                match header {
+                    _ if skip > 0 => {
+                        (skip, born) = (
+                            skip - 1,
+                            born.max(header.map_or(born, |header| header.born)),
+                        )
+                    }
+                    Some(header) => {
+                        self.place
+                            .head
+                            .go_to(self.geometry().transactions(sector), sequence);
+                        self.place.seals = seals;
+                        return Ok(header);
+                    }
+                    None => *next = next.or(Some(rank)),
+                }
             }
             // A seal that reads blank now may not later. Only a newer sector settles that.
             self.place.closed = true;
         }
-        ensure(born == Sequence::NONE, Fault::NotFormatted)?;
-        Err(self.diagnose().await)
-    }
-
-    /// The highest rank below `limit`. A sector's rank is its sequence number and then its own.
-    async fn newest_below(&mut self, limit: u64) -> Option<u64> {
-        let mut newest = None;
-        for number in 0..self.geometry().sectors {
-            let sequence = self.sequence(Sector(number)).await;
-            let rank = sequence.map(|sequence| u64::from(sequence.0) << 32 | u64::from(number));
-            newest = newest.max(rank.filter(|&rank| rank < limit));
+        if let Some(Rank { sequence, sector }) = next.take() {
+            self.skipped_damage = true;
+            self.place
+                .head
+                .go_to(self.geometry().transactions(sector), sequence);
+            return Ok(Header::first(sequence, State::EMPTY));
         }
-        newest
-    }
-
-    pub(super) async fn label(&mut self, at: Addr) -> Option<Label> {
-        let mut bytes = [0; PROBE_LEN];
-        copy(&mut bytes, self.device().peek(at, PROBE_LEN).await);
-        probe(&bytes)
-    }
-
-    /// Says whether there is a label at `at`, and fails if it is one that this mount must keep away from.
-    pub(super) async fn admit_label(&mut self, at: Addr) -> Res<bool> {
-        let Some(label) = self.label(at).await else {
-            return Ok(false);
-        };
-        let writable = !self.device().config().read_only;
-        label.admit(self.geometry(), at, writable).map(|()| true)
-    }
-
-    /// What follows a sector's label, if it is whole.
-    pub(super) async fn header(&mut self, sector: Sector, sequence: Sequence) -> Option<Header> {
-        let (geometry, mut bytes) = (self.geometry(), [0; HEADER_LEN - PROBE_LEN]);
-        self.device()
-            .read(geometry.start(sector) + PROBE_LEN as u32, &mut bytes)
-            .await;
-        Header::decode(&mut bytes, sequence, geometry)
+        ensure(born == Sequence::NONE, Fault::NotFormatted)?;
+        // A format may follow, so finding nothing must not rest on one reading.
+        self.diagnose().await?;
+        self.device().outlast_burst().await;
+        self.diagnose().await.and(Err(Fault::NotFormatted))
     }
 
     /// A sector's seal marks, and whether they make its header count.
-    async fn seals(&mut self, sector: Sector) -> (u32, bool) {
+    async fn seals(&mut self, sector: Sector) -> (u16, bool) {
         let (geometry, device) = (self.geometry(), self.device());
         let (at, count) = (
             geometry.header_marks(sector),
@@ -109,7 +98,7 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
         );
         // A cut erase can leave all the marks weak. One reading might find just the seals among them set.
         let mut marks = Marks {
-            solid: u32::MAX,
+            solid: u16::MAX,
             ..Marks::default()
         };
         let mut rubbish = false;
@@ -127,7 +116,7 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
             marks.touched >> VOID_MARKS,
             marks.firm & ((1 << VOID_MARKS) - 1),
         );
-        let voided = voids > u32::from(seals > 1);
+        let voided = voids > u16::from(seals > 1);
         // No mount has acted on a header before one of its seals was fully programmed.
         (seals, marks.solid >> VOID_MARKS != 0 && !voided && !rubbish)
     }
@@ -146,24 +135,15 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
         false
     }
 
-    /// Says why there is no head.
-    async fn diagnose(&mut self) -> Fault {
-        let geometry = self.geometry();
-        for at in geometry.label_places() {
-            if let Err(fault) = self.admit_label(at).await {
-                return fault;
-            }
+    /// Fails if there is more to having no head than that the range has never been formatted.
+    async fn diagnose(&mut self) -> Res {
+        for at in self.geometry().label_places() {
+            self.refuse_foreign(at).await?;
         }
         // A first format that was cut has erased one sector, and written no record. Anything more is what
         // is left of a volume, which `mount_or_format` must not format over.
-        let mut erased = 0;
-        for sector in (0..geometry.sectors).map(Sector) {
-            erased += u32::from(self.sectors.erase_count(sector).await.is_some());
-        }
-        if erased > 1 || self.has_records(Sector(0), Sequence(1)).await {
-            Fault::Damaged
-        } else {
-            Fault::NotFormatted
-        }
+        let is_used =
+            self.sectors.count_erased().await > 1 || self.has_records(Sector(0), Sequence(1)).await;
+        ensure(!is_used, Fault::Damaged)
     }
 }

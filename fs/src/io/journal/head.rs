@@ -68,13 +68,14 @@ impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
             .marks(marks, VOID_MARKS + geometry.seal_marks())
             .await
             .touched
-            | self.device().zeros(geometry.guard(sector), GUARD_LEN).await
+            | self.device().zeros(geometry.guard(sector), GUARD_LEN).await as u16
             | self.transaction_marks(geometry.transactions(sector)).await;
         if stuck != 0 {
             self.device().fail(marks, false);
         }
         self.seal(sector, 0).await;
         if self.device().is_sound() {
+            self.device().set_landmark(sector);
             self.set_spare(spare, spare_erased);
             let place = &mut self.place;
             (place.recorded, place.closed, place.seals, place.in_doubt) =
@@ -178,7 +179,7 @@ impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
         let geometry = self.geometry();
         // A format may meet the header of another geometry, which has other things where the marks are.
         if self.sequence(sector).await <= Some(self.place.head.sequence)
-            || self.admit_label(geometry.start(sector)).await.is_err()
+            || self.refuse_foreign(geometry.start(sector)).await.is_err()
         {
             return;
         }

@@ -1,16 +1,18 @@
 //! Working out where the journal stands. This only reads.
 
-use super::replay::Record;
+use super::cursor::Record;
+use super::sectors::Rank;
 use super::{Journal, Place};
 use crate::error::{Fault, Res, ensure, intact};
 use crate::format::frame::Seed;
 use crate::format::geometry::{Addr, Sector, TRANSACTION_MARKS};
 use crate::format::header::{Header, SEQUENCE_LEN, STATE_LEN, Sequence, State};
+use crate::format::span::Span;
 use embedded_storage_async::nor_flash::ReadNorFlash;
 
-pub(super) const BEGIN: u32 = 1;
-const COMMIT: u32 = 1 << 1;
-const DONE: u32 = 1 << 2;
+pub(super) const BEGIN: u16 = 1;
+const COMMIT: u16 = 1 << 1;
+const DONE: u16 = 1 << 2;
 
 /// Whether the transaction at an address counts.
 #[derive(Clone, Copy)]
@@ -38,96 +40,116 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
     /// `given` instead of read from its marks. Returns where the records after the last state begin.
     pub(crate) async fn load(&mut self, given: Option<Outcome>) -> Res<Addr> {
         let chosen = given.map(|outcome| self.geometry().sector_of(outcome.at));
-        let header = self.find_head(chosen).await?;
-        (self.place.born, self.place.recorded) = (header.born, header.state);
-        self.place.restart_tail();
-        let mut found = Found {
-            has_checkpoint: false,
-            state_end: self.place.head.at,
-        };
-        if let Err(fault) = self.read_head(given, &mut found).await {
-            self.excuse(fault)?;
+        let mut next = None;
+        let mut header = self.find_head(chosen, &mut next).await?;
+        let mut found = self.read_head(&header, given).await?;
+        if let Some(next) = next.or(self.lost_head().await) {
+            // To go on from the head that was found would silently undo all that the real one holds.
+            ensure(self.device().is_salvaging(), Fault::Damaged)?;
+            header = self.succeed(next, &header, found.has_checkpoint);
+            found = self.read_head(&header, None).await?;
         }
-        self.check_spare().await?;
         self.take_over_state().await;
+        self.place.tail_end = header.previous_end;
         if !found.has_checkpoint {
-            if let Err(fault) = self.link_tail(header).await {
-                self.excuse(fault)?;
-            }
+            self.link_tail(&header).await?;
             self.place.tail.reverse();
         }
         Ok(found.state_end)
     }
 
     /// The marks of the transaction at `at`.
-    pub(super) async fn transaction_marks(&mut self, at: Addr) -> u32 {
+    pub(super) async fn transaction_marks(&mut self, at: Addr) -> u16 {
         if self.geometry().room(at) < self.geometry().marks(TRANSACTION_MARKS) {
             return 0;
         }
-        self.device().marks(at, TRANSACTION_MARKS).await.touched
+        let marks = self.device().marks(at, TRANSACTION_MARKS).await;
+        // No cut and no flipped bit sets both later marks, so it is the begin mark that is damaged.
+        marks.touched | u16::from(marks.solid == COMMIT | DONE)
     }
 
-    /// Finds where the head's committed transactions end.
-    async fn read_head(&mut self, given: Option<Outcome>, found: &mut Found) -> Res {
-        loop {
-            let at = self.place.head.at;
-            if !self.place.head.inside {
-                // The commit mark is programmed after the records, and the done mark after it. So any
-                // bit in either proves the records whole, and any in the second proves the first solid.
-                let marks = match given.filter(|outcome| outcome.at == at) {
-                    Some(outcome) => BEGIN | if outcome.committed { COMMIT } else { 0 },
-                    None => self.transaction_marks(at).await,
-                };
-                if marks & BEGIN != 0 {
-                    self.place.in_doubt = (marks & DONE == 0).then_some(at);
+    /// Finds where the committed transactions of the head end, which has this header.
+    async fn read_head(&mut self, header: &Header, given: Option<Outcome>) -> Res<Found> {
+        (self.place.born, self.place.recorded) = (header.born, header.state);
+        self.place.restart_tail();
+        let (mut has_checkpoint, mut state_end, mut last) = (false, self.place.head.at, None);
+        while self.place.head.inside || self.is_committed(given, &mut last).await? {
+            match self.place.head.next(self.sectors.device_mut()).await? {
+                Record::Entry(_) => self.place.head_in_tail = true,
+                Record::State(span) => {
+                    let (state, is_checkpoint) =
+                        self.read_state(span).await?.ok_or(Fault::Damaged)?;
+                    (self.place.recorded, state_end) = (state, self.place.head.at);
+                    if is_checkpoint {
+                        self.place.restart_tail();
+                        has_checkpoint = true;
+                    }
                 }
-                if marks & BEGIN == 0 || marks == BEGIN {
-                    self.place.closed |= marks != 0 || self.place.in_doubt.is_some();
-                    return Ok(());
-                }
+                Record::Nothing => {}
             }
-            self.read_head_record(found).await?;
         }
+        // Only the last transaction can lack its done mark, and noise may have stood in for that.
+        if let Some(at) = last
+            && self.transaction_marks(at).await & DONE == 0
+        {
+            (self.place.in_doubt, self.place.closed) = (self.place.in_doubt.or(last), true);
+        }
+        Ok(Found {
+            has_checkpoint,
+            state_end,
+        })
     }
 
-    async fn read_head_record(&mut self, found: &mut Found) -> Res {
-        let (place, device) = (&mut self.place, self.sectors.device_mut());
-        match place.head.next(device).await? {
-            Record::Entry(_) => place.head_in_tail = true,
-            Record::State(span) => {
-                let mut bytes = [0; STATE_LEN];
-                let read = intact(
-                    device
-                        .read_frame(span, Seed::STATE, &mut bytes, &mut [])
-                        .await,
-                )?;
-                let state = read.and_then(|()| State::decode(&bytes, device.geometry()));
-                let (state, is_checkpoint) = state.ok_or(Fault::Damaged)?;
-                (place.recorded, found.state_end) = (state, place.head.at);
-                if is_checkpoint {
-                    place.restart_tail();
-                    found.has_checkpoint = true;
-                }
+    /// Whether a committed transaction starts at the head. If that rests on one reading, it is noted in `last`.
+    async fn is_committed(&mut self, given: Option<Outcome>, last: &mut Option<Addr>) -> Res<bool> {
+        if self.device().is_salvaging() {
+            self.place.closed = true;
+            return self.skip_damage_in_head().await;
+        }
+        let (at, ahead) = (self.place.head.at, self.place.head.read_ahead());
+        let has_room = self.head_room() > self.geometry().marks(TRANSACTION_MARKS);
+        // The commit mark is programmed after the records, and the done mark after it. So any bit in either
+        // proves the records whole, and any in the second proves the first solid.
+        let marks = match given.filter(|outcome| outcome.at == at) {
+            Some(outcome) => BEGIN | if outcome.committed { COMMIT } else { 0 },
+            None if has_room && self.device().are_marks(at, 0, ahead).await => {
+                *last = Some(at);
+                BEGIN | COMMIT | DONE
             }
-            Record::Nothing => {}
+            None => self.transaction_marks(at).await,
+        };
+        if marks & BEGIN != 0 {
+            self.place.in_doubt = (marks & DONE == 0).then_some(at);
         }
-        Ok(())
+        let is_committed = marks & BEGIN != 0 && marks != BEGIN;
+        self.place.closed |= !is_committed && (marks != 0 || self.place.in_doubt.is_some());
+        Ok(is_committed)
     }
 
-    /// If the spare has records of its own, it is the real head and has lost its sequence number. To go on
-    /// from the head that was found would then silently undo all that the real one holds.
-    async fn check_spare(&mut self) -> Res {
-        let (spare, next) = (
-            self.place.recorded.spare,
-            self.place.newest.0.wrapping_add(1),
+    /// The state in a record's frame, and whether it is a checkpoint.
+    pub(super) async fn read_state(&mut self, frame: Span) -> Res<Option<(State, bool)>> {
+        let mut bytes = [0; STATE_LEN];
+        let read = intact(
+            self.device()
+                .read_structure(frame, Seed::STATE, &mut bytes)
+                .await,
+        )?;
+        Ok(read.and_then(|()| State::decode(&bytes, self.geometry())))
+    }
+
+    /// The spare, if it has records of its own. It is then the real head, and has lost its sequence number.
+    async fn lost_head(&mut self) -> Option<Rank> {
+        let sector = self.place.recorded.spare;
+        let (start, sequence) = (
+            self.geometry().start(sector),
+            Sequence(self.place.newest.0.wrapping_add(1)),
         );
-        let start = self.geometry().start(spare);
         // A sector that starts blank held a file or nodes, and what looks like a record there is data.
-        let is_lost_head = self.device().config().salvage.is_none()
+        let is_lost_head = self.device().config().salvage.unwrap_or(0) == 0
             && self.device().zeros(start, SEQUENCE_LEN).await > 1
-            && self.sequence(spare).await.is_none()
-            && self.has_records(spare, Sequence(next)).await;
-        ensure(!is_lost_head, Fault::Damaged)
+            && self.sequence(sector).await.is_none()
+            && self.has_records(sector, sequence).await;
+        is_lost_head.then_some(Rank { sequence, sector })
     }
 
     /// Goes on from the recorded state, with those of its erased sectors that nothing has touched since.
@@ -159,19 +181,44 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
     }
 
     /// Follows the headers back through the closed sectors of the tail.
-    async fn link_tail(&mut self, mut header: Header) -> Res {
-        let (geometry, offset) = (self.geometry(), header.tail_offset);
-        self.place.tail_end = header.previous_end;
-        for remaining in (0..header.tail_sectors).rev() {
-            ensure(header.previous_end.0 < geometry.size(), Fault::Damaged)?;
-            let sector = geometry.sector_of(header.previous_end);
-            let sequence = self.known_sequence(sector).await?;
-            ensure(sequence < header.sequence, Fault::Damaged)?;
-            header = self.header(sector, sequence).await.ok_or(Fault::Damaged)?;
-            self.place.tail.push(sector).map_err(|_| Fault::Damaged)?;
-            self.place.tail_start = match remaining {
-                0 => geometry.start(sector) + offset,
-                _ => geometry.transactions(sector),
+    async fn link_tail(&mut self, head: &Header) -> Res {
+        let (geometry, mut above) = (self.geometry(), head.sequence);
+        let (mut sector, mut remaining) =
+            (geometry.sector_of(head.previous_end), head.tail_sectors);
+        while let Some(older) = remaining.checked_sub(1) {
+            let header = self.read_header(sector).await;
+            self.device().check()?;
+            let header = header
+                .ok()
+                .filter(|header| header.sequence < above && header.born == head.born);
+            // A salvage can still read the records of a sector that has kept its number.
+            let sequence = match &header {
+                Some(header) => Some(header.sequence),
+                None => {
+                    self.excuse(Fault::Damaged)?;
+                    self.known_sequence(sector)
+                        .await
+                        .ok()
+                        .filter(|&sequence| sequence < above)
+                }
+            };
+            self.place.has_lost_start = sequence.is_none() || older > 0;
+            if let Some(sequence) = sequence {
+                if self.place.tail.push(sector).is_err() {
+                    return self.excuse(Fault::Damaged);
+                }
+                above = sequence;
+                self.place.tail_start = match older {
+                    0 => geometry.start(sector) + head.tail_offset,
+                    _ => geometry.transactions(sector),
+                };
+            }
+            (sector, remaining) = match header {
+                Some(header) => (geometry.sector_of(header.previous_end), older),
+                None => self
+                    .bridge(above, older, head.state.root)
+                    .await
+                    .unwrap_or((sector, 0)),
             };
         }
         Ok(())

@@ -5,17 +5,21 @@
 //! next. The **state** is what a mount needs besides the tail, and stands in each header and in records.
 
 mod allocate;
+mod cursor;
 mod find;
 mod head;
+mod headers;
 mod load;
 mod moves;
 mod reformat;
-mod replay;
+mod salvage;
+mod tail;
 mod write;
 
+pub(super) use cursor::Cursor;
 pub(super) use load::Outcome;
 pub(super) use moves::Moves;
-pub(super) use replay::{Cursor, TailScan};
+pub(super) use tail::TailScan;
 pub(super) use write::Batch;
 
 use super::device::{self, Device};
@@ -41,6 +45,8 @@ struct Place {
     /// Whether any of the tail lies in the head.
     head_in_tail: bool,
     spare_erased: bool,
+    /// A salvage has not found the oldest sector of the tail.
+    has_lost_start: bool,
     spare: Sector,
     /// The head's seal marks, from bit 0 up.
     seals: u16,
@@ -69,6 +75,7 @@ impl Place {
         writing: false,
         head_in_tail: false,
         spare_erased: false,
+        has_lost_start: false,
         spare: Sector(0),
         seals: 0,
         tail_reads: 0,

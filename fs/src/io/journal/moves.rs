@@ -1,6 +1,6 @@
 //! What a pass writes to the journal and the bulk sectors: the items that it moves, and its checkpoint.
 //!
-//! Items are copied as they are, packed end to end. Their transactions count for nothing until the
+//! Items are copied without their keys, packed end to end. Their transactions count for nothing until the
 //! checkpoint's root refers to them.
 
 use super::Journal;
@@ -8,6 +8,7 @@ use super::sectors::Content;
 use crate::error::{Fault, Res, ensure};
 use crate::format::geometry::{Addr, TRANSACTION_MARKS};
 use crate::format::header::{STATE_RECORD, State, Usage};
+use crate::format::key::Key;
 use crate::format::record::{Kind, MAX_BODY, TAG_LEN, Tag};
 use crate::format::span::Span;
 use embedded_storage_async::nor_flash::NorFlash;
@@ -44,18 +45,23 @@ impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
     }
 
     /// Copies an item to a bulk sector, which is a much worn one for `cold` data.
-    pub(crate) async fn move_to_bulk(&mut self, item: Span, cold: bool) -> Res<Addr> {
+    pub(crate) async fn move_to_bulk(&mut self, key: &Key, item: Span, cold: bool) -> Res<Addr> {
         ensure(item.len() <= self.geometry().extent_len(), Fault::Corrupt)?;
         let at = self.allocate(Content::Bulk, item.len(), cold).await?;
         self.device().start(at);
-        self.device().push_copy(item).await;
+        self.device().push_item(key, item).await;
         let end = self.flush_in_pass().await?;
         self.sectors.set_next(Content::Bulk, Some(end));
         Ok(at)
     }
 
     /// Copies a small item into the pass's transaction.
-    pub(crate) async fn move_to_journal(&mut self, moves: &mut Moves, item: Span) -> Res<Addr> {
+    pub(crate) async fn move_to_journal(
+        &mut self,
+        moves: &mut Moves,
+        key: &Key,
+        item: Span,
+    ) -> Res<Addr> {
         let geometry = self.geometry();
         let tag = geometry.align(TAG_LEN);
         if moves
@@ -73,7 +79,7 @@ impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
             self.device().start(moves.at + tag);
         }
         let at = self.device().position();
-        self.device().push_copy(item).await;
+        self.device().push_item(key, item).await;
         moves.at = self.flush_in_pass().await?;
         Ok(at)
     }

@@ -5,9 +5,10 @@
 //! refers to the other sectors, and their erase counts stay.
 
 use super::Journal;
+use crate::bytes::copy;
 use crate::error::Res;
 use crate::format::geometry::Sector;
-use crate::format::header::Sequence;
+use crate::format::header::{SEQUENCE_LEN, Sequence};
 use embedded_storage_async::nor_flash::NorFlash;
 
 /// A format does not count on from a number this high, but erases the sector that has it.
@@ -34,19 +35,26 @@ impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
         let geometry = self.geometry();
         let last = Sector(geometry.sectors - 1);
         let (mut newest, mut newest_sector) = (Sequence::NONE, last);
-        for at in geometry.label_places() {
-            let (sector, label) = (geometry.sector_of(at), self.label(at).await);
-            match self
-                .sequence(sector)
-                .await
-                .max(label.map(|label| label.sequence))
-            {
-                Some(sequence) if sequence >= TOO_HIGH => self.erase_remains(sector).await?,
-                Some(sequence) if sequence >= newest => {
-                    (newest, newest_sector) = (sequence, sector)
+        // A bad read could hide any of it, so everything is looked at twice.
+        for _ in 0..2 {
+            for at in geometry.label_places() {
+                let (sector, label) = (geometry.sector_of(at), self.glimpse_label(at).await);
+                let mut bytes = [0; SEQUENCE_LEN];
+                copy(
+                    &mut bytes,
+                    self.device()
+                        .peek(geometry.start(sector), SEQUENCE_LEN)
+                        .await,
+                );
+                match Sequence::decode(&mut bytes).max(label.map(|label| label.sequence)) {
+                    Some(sequence) if sequence >= TOO_HIGH => self.erase_remains(sector).await?,
+                    Some(sequence) if sequence >= newest => {
+                        (newest, newest_sector) = (sequence, sector)
+                    }
+                    _ => {}
                 }
-                _ => {}
             }
+            self.device().outlast_burst().await;
         }
         // A first format that is cut again and again must stay in one sector, or the range would come
         // to look like a damaged volume.
@@ -62,10 +70,13 @@ impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
     /// Keeps a mount with the old geometry or version from finding its volume again.
     pub(crate) async fn erase_foreign_labels(&mut self) -> Res {
         let geometry = self.geometry();
-        for at in geometry.label_places() {
-            if self.admit_label(at).await.is_err() {
-                self.erase_remains(geometry.sector_of(at)).await?;
+        for _ in 0..2 {
+            for at in geometry.label_places() {
+                if self.refuse_foreign(at).await.is_err() {
+                    self.erase_remains(geometry.sector_of(at)).await?;
+                }
             }
+            self.device().outlast_burst().await;
         }
         Ok(())
     }

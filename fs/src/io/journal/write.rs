@@ -8,7 +8,7 @@
 //! - Any bit in the done mark proves the commit mark solid. So a mount that sees it has nothing to write.
 
 use super::Journal;
-use super::replay::Record;
+use super::cursor::Record;
 use crate::bytes::{common_prefix, copy, front, rest};
 use crate::error::{Fault, Res, ensure};
 use crate::format::frame::{CHECK_LEN, Seed};
@@ -203,7 +203,7 @@ impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
             self.device().position(),
         );
         // Bits that an erase left stuck in the next marks would pass for a transaction.
-        if self.transaction_marks(end).await != 0 {
+        if !self.device().are_marks(end, 0xff, 0).await && self.transaction_marks(end).await != 0 {
             self.device().fail(at, false);
         }
         for mark in 1..TRANSACTION_MARKS {
@@ -212,9 +212,8 @@ impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
                 .await;
         }
         // One read serves the marks, and the first record's tag when that is read back.
-        let ahead = TRANSACTION_MARKS as usize + self.place.head.read_ahead();
-        self.device().peek(at, ahead).await;
-        self.device().check_marks(at, TRANSACTION_MARKS).await;
+        let ahead = self.place.head.read_ahead();
+        self.device().check_transaction_marks(at, ahead).await;
         end
     }
 

@@ -104,7 +104,7 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
             let (run, stride) = (Run::new(&key, span), self.stride(span));
             let record = stride / next.saturating_sub(run.seq).clamp(1, SLOT.into()) as u32;
             let len = joined.len + if count == 0 { span.len() } else { stride };
-            if run.seq < info.first_run || span.len() + record >= full {
+            if run.seq < info.first_run || run.is_placeholder() || span.len() + record >= full {
                 break;
             }
             // With a large write size, the marks between records count for more than their keys did.
@@ -156,7 +156,7 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
             {
                 let (run, len) = (Run::new(&key, span), self.stride(span).min(left));
                 if draft.is_streaming() {
-                    self.store.push_copy(span, len).await;
+                    self.store.push_item(&key, span, len).await;
                 } else if left == joined.len {
                     self.store.add_streamed(&mut draft, &key, joined.len).await;
                 } else {

@@ -20,31 +20,13 @@ use crate::format::frame::Seed;
 use crate::format::geometry::Addr;
 use crate::format::items::{ID_LEN, LogSettings};
 use crate::format::key::{Id, Key, MAX_SEQ, PART_PREFIX, Part, space};
+use crate::format::run::Run;
 use crate::format::span::Span;
 use embedded_storage_async::nor_flash::NorFlash;
 
 const MIN_LOG_SIZE: u32 = 256;
 /// What a run counts towards its log's size, beside its records: its key in the journal and the index.
 const RUN_COST: u32 = 28;
-
-/// A run of records.
-#[derive(Clone, Copy)]
-struct Run {
-    seq: u64,
-    offset: u32,
-    span: Span,
-}
-
-impl Run {
-    fn new(key: &Key, span: Span) -> Self {
-        let mut position = key.position();
-        Self {
-            seq: position.take_u48(),
-            offset: position.take(4),
-            span,
-        }
-    }
-}
 
 /// What is remembered of the logs. None of it is needed to be right about them.
 pub(super) struct LogCache {

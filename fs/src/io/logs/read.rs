@@ -2,21 +2,14 @@
 
 use super::{LogFace, Run, Volume};
 use crate::api::log::{Log, Record, Records};
-use crate::error::{Error, Fault, Res, intact};
+use crate::error::{Error, Fault, Res, ensure, intact};
 use crate::format::entries::Towards;
-use crate::format::frame::{CHECK_LEN, Seed};
-use crate::format::geometry::TRANSACTION_MARKS;
+use crate::format::frame::Seed;
 use crate::format::items::TIME_LEN;
-use crate::format::record::{TAG_LEN, Tag};
+use crate::format::record::Tag;
+use crate::format::run::{MIN_RECORD, Place};
 use crate::format::span::Span;
 use embedded_storage_async::nor_flash::NorFlash;
-
-/// A record's place in its run.
-#[derive(Clone, Copy)]
-struct Place {
-    seq: u64,
-    offset: u32,
-}
 
 /// # Logs: reading
 impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
@@ -54,41 +47,47 @@ while let Some(record) = volume.next_record(&mut records, &mut buffer).await? {
 }
 
 impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
-    /// The frame of the record at `place`, flagged if it is timed. Moves `place` to the record after.
-    async fn step_in_run(&mut self, run: Run, place: &mut Place) -> Res<Option<Span>> {
-        if place.offset >= run.span.len() {
-            return Ok(None);
+    /// The frame of the record at `place`, or of the next that can be found if its tag is damaged. Moves
+    /// `place` to the record after.
+    pub(super) async fn step_in_run(&mut self, run: &Run, place: &mut Place) -> Res<Option<Span>> {
+        let (geometry, mut offset) = (self.store.geometry(), place.offset);
+        while offset < run.span.len() {
+            let lead = self.store.read_lead(run.span.at + offset).await?;
+            let exact = Tag::exact(lead);
+            if let Some(frame) = exact
+                .or_else(|| Tag::corrected(lead))
+                .and_then(|tag| run.frame(offset, tag))
+            {
+                let mut seq = Some(place.seq);
+                // A tag that is corrected or searched for may be other bytes, unless its frame is a record's.
+                if exact.is_none() || offset > place.offset {
+                    let syndrome = self.store.syndrome(frame, run.seed(place.seq)).await?;
+                    seq = Seed::record_number(
+                        syndrome,
+                        place.seq,
+                        (offset - place.offset) / MIN_RECORD,
+                    );
+                }
+                if let Some(seq) = seq {
+                    *place = run.after(geometry, seq, frame);
+                    return Ok(Some(frame));
+                }
+            }
+            offset += geometry.write_size();
         }
-        let (geometry, mut bytes) = (self.store.geometry(), [0; TAG_LEN as usize]);
-        self.store
-            .read_unchecked(run.span.at + place.offset, &mut bytes)
-            .await?;
-        let start = place.offset + TAG_LEN;
-        let valid = |tag: &Tag| tag.kind.is_again() && start + u32::from(tag.len) <= run.span.len();
-        Ok(Tag::decode(bytes).filter(valid).map(|tag| {
-            let offset =
-                geometry.align(start + u32::from(tag.len)) + geometry.marks(TRANSACTION_MARKS);
-            *place = Place {
-                seq: place.seq + 1,
-                offset,
-            };
-            Span::new(run.span.at + start, tag.len.into()).flagged(tag.kind.is_flagged())
-        }))
+        Ok(None)
     }
 
     /// The sequence number after a run's last record. If damage hides some, as many as would fit are
     /// assumed, so that no number is given twice.
     pub(super) async fn run_end(&mut self, run: Run) -> Res<u64> {
-        let mut place = Place {
-            seq: run.seq,
-            offset: 0,
-        };
-        while self.step_in_run(run, &mut place).await?.is_some() {}
+        let mut place = run.start();
+        while self.step_in_run(&run, &mut place).await?.is_some() {}
         let hidden = run
             .span
             .len()
             .saturating_sub(place.offset)
-            .div_ceil(TAG_LEN + CHECK_LEN as u32);
+            .div_ceil(MIN_RECORD);
         Ok(place.seq + u64::from(hidden))
     }
 
@@ -103,44 +102,49 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
                 return Err(fault);
             }
         };
-        let seq = if forwards {
-            records.seq.max(info.first)
-        } else {
-            records.seq.min(info.next).wrapping_sub(1)
-        };
-        if !(info.first..info.next).contains(&seq) {
-            return Ok(None);
-        }
-
-        let mut place = Place {
-            seq: info.first,
-            offset: 0,
-        };
-        let hint = records.hint.take().filter(|_| seq == records.seq);
-        if let Some(run) = intact(self.run(log, seq + 1, Towards::Previous).await)?.flatten() {
-            place = match hint {
-                Some((offset, first)) if first == run.seq => Place { seq, offset },
-                _ => Place {
-                    seq: run.seq,
-                    offset: 0,
-                },
+        loop {
+            let seq = if forwards {
+                records.seq.max(info.first)
+            } else {
+                records.seq.min(info.next).wrapping_sub(1)
             };
-            while let Some(frame) = self.step_in_run(run, &mut place).await? {
-                if place.seq > seq {
-                    records.seq = if forwards { place.seq } else { seq };
-                    records.hint = forwards.then_some((place.offset, run.seq));
-                    return Ok(Some((seq, frame)));
-                }
+            if !(info.first..info.next).contains(&seq) {
+                return Ok(None);
             }
+            let hint = records.hint.take().filter(|_| seq == records.seq);
+            // The numbers from `hidden` on have no record that can be found.
+            let (mut hidden, mut is_gap) = (info.first, false);
+            if let Some(run) = intact(self.run(log, seq + 1, Towards::Previous).await)?.flatten() {
+                let mut place = match hint {
+                    Some((offset, first)) if first == run.seq => Place { seq, offset },
+                    _ => run.start(),
+                };
+                hidden = place.seq;
+                while let Some(frame) = self.step_in_run(&run, &mut place).await? {
+                    if place.seq == seq + 1 {
+                        records.seq = if forwards { place.seq } else { seq };
+                        records.hint = forwards.then_some((place.offset, run.seq));
+                        return Ok(Some((seq, frame)));
+                    } else if place.seq > seq {
+                        records.seq = if forwards { place.seq - 1 } else { hidden };
+                        return Err(Fault::Corrupt);
+                    }
+                    hidden = place.seq;
+                }
+                // A repair leaves a gap between two runs where it has taken damaged records out.
+                is_gap = place.offset >= run.span.len() || run.is_placeholder();
+            }
+            records.seq = hidden.min(seq);
+            if forwards {
+                let next = intact(self.run(log, seq + 1, Towards::Next).await)?;
+                is_gap &= next.is_some();
+                records.seq = next
+                    .flatten()
+                    .filter(|run| run.seq > seq)
+                    .map_or(info.next, |run| run.seq);
+            }
+            ensure(is_gap, Fault::Corrupt)?;
         }
-        records.seq = match forwards {
-            true => intact(self.run(log, seq + 1, Towards::Next).await)?
-                .flatten()
-                .filter(|run| run.seq > seq)
-                .map_or(info.next, |run| run.seq),
-            false => place.seq.min(seq),
-        };
-        Err(Fault::Corrupt)
     }
 
     /// Checks the next record. Its data is also read, if there is a buffer.

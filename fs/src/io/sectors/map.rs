@@ -19,9 +19,16 @@ impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
     pub(crate) fn reset(&mut self) -> Res {
         let len = self.map_len();
         ensure(RAM >= len + MIN_LENT, Fault::ram_too_small(len + MIN_LENT))?;
-        front_mut(&mut self.bytes, len).fill(0xff);
         self.known = Known::NOTHING;
+        self.use_all();
         Ok(())
+    }
+
+    /// Marks every sector as used.
+    pub(super) fn use_all(&mut self) {
+        let len = self.map_len();
+        front_mut(&mut self.bytes, len).fill(0xff);
+        self.known.free = 0;
     }
 
     /// The RAM that the map leaves over.

@@ -8,7 +8,10 @@
 //! list has. Reading blank is no evidence.
 
 mod map;
+mod scan;
 mod wear;
+
+pub(super) use scan::Rank;
 
 use super::device::{Device, Failure};
 use crate::api::config::Config;

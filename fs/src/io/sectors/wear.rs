@@ -18,8 +18,19 @@ const WORN_CANDIDATES: usize = 32;
 impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
     pub(crate) async fn erase_count(&mut self, sector: Sector) -> Option<u32> {
         let (at, mut bytes) = (self.geometry().end(sector), [0; WEAR_LEN]);
-        copy(&mut bytes, self.device.peek(at, WEAR_LEN).await);
+        copy(&mut bytes, self.device.confirmed(at, WEAR_LEN).await);
         decode_wear(bytes)
+    }
+
+    /// How many sectors have an erase count, by one reading of each.
+    pub(crate) async fn count_erased(&mut self) -> u32 {
+        let mut count = 0;
+        for sector in (0..self.geometry().sectors).map(Sector) {
+            let (at, mut bytes) = (self.geometry().end(sector), [0; WEAR_LEN]);
+            copy(&mut bytes, self.device.peek(at, WEAR_LEN).await);
+            count += u32::from(decode_wear(bytes).is_some());
+        }
+        count
     }
 
     /// Whether a sector has been put to use since its last erase.

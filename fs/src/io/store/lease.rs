@@ -164,7 +164,9 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
                 extent.filter(|extent| victims.contains(geometry.sector_of(extent.span.at)))
             {
                 let at = self.start_stream(geometry.extent_len()).await?;
-                self.device_mut().push_copy(extent.span).await;
+                self.device_mut()
+                    .push_item(&extent.key(), extent.span)
+                    .await;
                 let need = self.call.need;
                 match self.end_stream().await {
                     Err(Fault::Retry) => {

@@ -197,7 +197,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     pub(super) fn finish<T>(&mut self, result: Res<T>) -> Result<T, Error<F::Error>> {
         if let Some(error) = self.device_mut().take_error() {
             self.dirty = true;
-            return Err(Error::Flash(error));
+            return Err(error);
         }
         result.map_err(|fault| self.explain(fault).into_error())
     }

@@ -40,7 +40,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     /// Purges all that a marker for `keys` dooms, if there is one, so that they can be used again.
     pub(crate) async fn purge_now(&mut self, keys: &mut Key) -> Res {
         keys.move_to(space::ORPHAN);
-        while self.get(keys).await?.is_some() {
+        while self.has_orphans && self.get(keys).await?.is_some() {
             self.purge_batch(keys).await?;
         }
         Ok(())

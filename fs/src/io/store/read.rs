@@ -7,7 +7,9 @@ use crate::format::entries::Towards;
 use crate::format::frame::Seed;
 use crate::format::geometry::Addr;
 use crate::format::key::Key;
+use crate::format::record::LEAD_LEN;
 use crate::format::span::Span;
+use crate::format::syndrome::Syndrome;
 use embedded_storage_async::nor_flash::NorFlash;
 
 // The lookups hand on the future below, since an `async fn` round it would cost code and RAM.
@@ -85,10 +87,19 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             .map(|()| needed)
     }
 
-    /// Reads bytes that have a check of their own.
-    pub(crate) async fn read_unchecked(&mut self, at: Addr, buffer: &mut [u8]) -> Res {
-        self.device_mut().read(at, buffer).await;
-        self.check()
+    /// The lead of the log record at `at`.
+    pub(crate) async fn read_lead(&mut self, at: Addr) -> Res<u32> {
+        let lead = self.device_mut().lead(at, LEAD_LEN, false).await;
+        self.check().map(|()| lead)
+    }
+
+    /// How the frame at `span` differs from an intact one with this seed.
+    pub(crate) async fn syndrome(&mut self, span: Span, seed: Seed) -> Res<Syndrome> {
+        let syndrome = self
+            .device_mut()
+            .syndrome(span, seed, &mut [], &mut [])
+            .await;
+        self.check().map(|()| syndrome)
     }
 
     /// Fails if the flash has.

@@ -186,9 +186,9 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         self.device_mut().push_frame(seed, first, second)
     }
 
-    /// Pushes an item as it is, and then blank bytes up to `padded` bytes in all.
-    pub(crate) async fn push_copy(&mut self, item: Span, padded: u32) {
-        self.device_mut().push_copy(item).await;
+    /// Pushes the item that `key` has, and then blank bytes up to `padded` bytes in all.
+    pub(crate) async fn push_item(&mut self, key: &Key, item: Span, padded: u32) {
+        self.device_mut().push_item(key, item).await;
         for _ in item.len()..padded {
             self.push(&[0xff]).await;
         }

@@ -1,0 +1,73 @@
+//! Reading the header of a journal sector.
+
+use super::Journal;
+use crate::bytes::{Reader, copy};
+use crate::error::{Fault, Res, intact};
+use crate::format::frame::{CHECK_LEN, Seed};
+use crate::format::geometry::{Addr, Sector};
+use crate::format::header::{
+    HEADER_LEN, Header, LABEL_LEN, Label, PROBE_LEN, SEQUENCE_LEN, Sequence, probe,
+};
+use crate::format::span::Span;
+use embedded_storage_async::nor_flash::ReadNorFlash;
+
+impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
+    /// The sequence number, if `sector` is or was a journal sector.
+    pub(crate) async fn sequence(&mut self, sector: Sector) -> Option<Sequence> {
+        let (at, mut bytes) = (self.geometry().start(sector), [0; SEQUENCE_LEN]);
+        copy(&mut bytes, self.device().confirmed(at, SEQUENCE_LEN).await);
+        Sequence::decode(&mut bytes)
+    }
+
+    /// Reads one of a header's frames, which is `Damaged` if it cannot be read.
+    async fn read_part(&mut self, at: Addr, seed: Seed, content: &mut [u8]) -> Res {
+        let frame = Span::new(at, (content.len() + CHECK_LEN) as u32);
+        intact(self.device().read_structure(frame, seed, content).await)?.ok_or(Fault::Damaged)
+    }
+
+    /// The sequence number of a sector that must have one.
+    pub(super) async fn known_sequence(&mut self, sector: Sector) -> Res<Sequence> {
+        let (at, mut bytes) = (self.geometry().start(sector), [0; SEQUENCE_LEN - CHECK_LEN]);
+        self.read_part(at, Seed::SEQUENCE, &mut bytes).await?;
+        Ok(Sequence(Reader(&bytes).take(4)))
+    }
+
+    /// The header of a sector that must have one. Its label is not looked at.
+    pub(super) async fn read_header(&mut self, sector: Sector) -> Res<Header> {
+        let (geometry, sequence) = (self.geometry(), self.known_sequence(sector).await?);
+        let (at, mut body) = (
+            geometry.start(sector),
+            [0; HEADER_LEN - PROBE_LEN - CHECK_LEN],
+        );
+        self.read_part(at + PROBE_LEN as u32, Seed::header(sequence.0), &mut body)
+            .await?;
+        Header::decode(&body, sequence, geometry).ok_or(Fault::Damaged)
+    }
+
+    /// Fails unless a sector has a label that lets this mount go on.
+    pub(super) async fn read_label(&mut self, sector: Sector) -> Res {
+        let (at, mut bytes) = (self.geometry().start(sector), [0; LABEL_LEN - CHECK_LEN]);
+        self.read_part(at + SEQUENCE_LEN as u32, Seed::LABEL, &mut bytes)
+            .await?;
+        self.admit(
+            at,
+            Label::decode(&bytes, Sequence::NONE).ok_or(Fault::Damaged)?,
+        )
+    }
+
+    /// The label at `at`, if one reading finds one.
+    pub(super) async fn glimpse_label(&mut self, at: Addr) -> Option<Label> {
+        probe(self.device().peek(at, PROBE_LEN).await)
+    }
+
+    /// Fails if one reading finds a label at `at` that this mount must keep away from.
+    pub(super) async fn refuse_foreign(&mut self, at: Addr) -> Res {
+        let label = self.glimpse_label(at).await;
+        label.map_or(Ok(()), |label| self.admit(at, label))
+    }
+
+    fn admit(&mut self, at: Addr, label: Label) -> Res {
+        let writable = !self.device().config().read_only;
+        label.admit(self.geometry(), at, writable)
+    }
+}

@@ -1,0 +1,112 @@
+//! Looking through all sectors for their sequence numbers.
+//!
+//! To miss the newest would set the volume back in time, and a bad read looks just like a sector that has none.
+//! Reading them all twice would nearly double the time of a mount. So each read starts with the claim mark of the
+//! sector before, and only those are repeated that a stuck line or noise could have given.
+
+use super::Sectors;
+use crate::bytes::{Reader, copy, front, is_blank, rest};
+use crate::format::frame::{CHECK_LEN, Checksum, Seed};
+use crate::format::geometry::{Addr, Sector};
+use crate::format::header::{MAGIC, SEQUENCE_LEN, Sequence};
+use embedded_storage_async::nor_flash::ReadNorFlash;
+
+/// Orders journal sectors, even if an earlier volume has left one with the same sequence number.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Rank {
+    pub sequence: Sequence,
+    pub sector: Sector,
+}
+
+impl Rank {
+    pub(crate) const ABOVE_ALL: Self = Self {
+        sequence: Sequence(u32::MAX),
+        sector: Sector(u16::MAX),
+    };
+}
+
+/// What the start of a sector reads as.
+enum Start {
+    Number(Sequence),
+    Blank,
+    Doubtful,
+}
+
+impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
+    /// The highest rank below `limit`. No sector may be known to be free, as the map is borrowed for this: a
+    /// sector is marked as free while its reading is in doubt.
+    pub(crate) async fn newest_below(&mut self, limit: Rank) -> Option<Rank> {
+        let (mut newest, mut is_first) = (None, true);
+        self.free_all();
+        // A chip that wakes up late is found out too, since the last round must show nothing new.
+        loop {
+            let doubts = self.free();
+            for sector in (0..self.geometry().sectors).map(Sector) {
+                if !self.is_free(sector) {
+                    continue;
+                }
+                match self.read_start(sector).await {
+                    Start::Number(sequence) => {
+                        newest = newest
+                            .max(Some(Rank { sequence, sector }).filter(|&rank| rank < limit));
+                    }
+                    Start::Blank => {}
+                    Start::Doubtful => continue,
+                }
+                self.set_used(sector, true);
+            }
+            if !core::mem::take(&mut is_first) && self.free() == doubts {
+                break;
+            }
+            if let Some(rank) = newest {
+                self.try_landmark(rank.sector).await;
+            }
+            self.device.outlast_burst().await;
+        }
+        self.use_all();
+        newest
+    }
+
+    /// Makes a sector the landmark if it has a label, and says whether it has.
+    async fn try_landmark(&mut self, sector: Sector) -> bool {
+        let at = self.geometry().start(sector) + SEQUENCE_LEN as u32;
+        let has_label = Reader(self.device.peek(at, size_of_val(&MAGIC)).await).take(4) == MAGIC;
+        if has_label {
+            self.device.set_landmark(sector);
+        }
+        has_label
+    }
+
+    async fn read_start(&mut self, sector: Sector) -> Start {
+        let (geometry, mut number) = (self.geometry(), [0; SEQUENCE_LEN]);
+        let start = geometry.start(sector);
+        let before = geometry.write_size().min(start.0);
+        let bytes = self
+            .device
+            .peek(Addr(start.0 - before), before as usize + SEQUENCE_LEN)
+            .await;
+        copy(&mut number, rest(bytes, before as usize));
+        if is_blank(&number) {
+            let is_telling = before > 0 && bytes.first() == Some(&0);
+            return if is_telling {
+                Start::Blank
+            } else {
+                Start::Doubtful
+            };
+        }
+        if let Some(sequence) = Sequence::decode(&mut number) {
+            return Start::Number(sequence);
+        }
+        // The newest sector must be found even if its number is damaged, to be reported or mended.
+        let (content, stored) = (front(&number, 4), number.last_chunk::<CHECK_LEN>());
+        let syndrome =
+            Checksum::of(Seed::SEQUENCE, content, &[]).syndrome(*stored.unwrap_or(&[0; 4]));
+        match syndrome.wider_damage() {
+            Some(flaws) if self.try_landmark(sector).await => {
+                flaws.iter().for_each(|flaw| flaw.undo(&mut number, 0));
+                Start::Number(Sequence(Reader(&number).take(4)))
+            }
+            _ => Start::Doubtful,
+        }
+    }
+}
