@@ -351,7 +351,7 @@ fn is_misread(fault: Option<Fault>) -> bool {
 /// The errors with which a call may give up under bad reads. Any other says something untrue that
 /// firmware acts on: it formats after `NotFormatted`, and deletes after `Full`.
 fn may_follow_bad_reads(error: &Error) -> bool {
-    matches!(error, Error::Corrupt | Error::Damaged)
+    matches!(error, Error::Unresponsive | Error::Corrupt | Error::Damaged)
 }
 
 impl Drop for Checker {

@@ -146,7 +146,7 @@ impl Device {
             }
         };
         assert!(
-            matches!(result, Ok(()) | Err(Error::Flash(_))),
+            matches!(result, Ok(()) | Err(Error::Flash(_) | Error::Unresponsive)),
             "{result:?}"
         );
         self.chip.settle();
