@@ -6,6 +6,7 @@ use super::Checker;
 use crate::api::Error;
 use crate::board::Board;
 use crate::firmware::Firmware;
+use crate::model::Model;
 use crate::op::{Op, SLOTS};
 
 /// The twin repeats this many refusals of a run, and then one in so many.
@@ -40,9 +41,10 @@ impl Checker {
         space
     }
 
-    /// The space depends on what is stored alone. A twin lacks what is unsynced, and may meet a worn sector.
+    /// The space depends on what is stored alone. But a twin lacks what is kept back for writers, even
+    /// for one whose failed sync took effect, and it may meet a worn sector.
     pub(super) fn require_twin_to_report(&mut self, space: Space) {
-        if !self.harm.worn && self.legal.iter().all(|model| model.unsynced().is_none()) {
+        if !self.harm.worn && !self.legal.iter().any(Model::has_writers) {
             assert_eq!(space, self.twin_space(), "a twin reports other space");
         }
     }

@@ -249,6 +249,11 @@ impl Model {
         self.writer(slot).is_none_or(is_owed)
     }
 
+    /// Whether any file is open for writing, or was dropped so.
+    pub fn has_writers(&self) -> bool {
+        !self.writers.is_empty()
+    }
+
     /// The most room that open files hold until they are synced; `None` if none has been written to.
     pub fn unsynced(&self) -> Option<usize> {
         let written = self.writers.iter().filter(|writer| writer.unsynced > 0);
