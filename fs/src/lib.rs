@@ -33,7 +33,7 @@ pub use api::config::Config;
 pub use api::file::{Dir, Entry, File, Kind, Metadata, OpenOptions};
 pub use api::keys::{Keys, ValueInfo};
 pub use api::log::{Log, LogInfo, LogOptions, Logs, Record, Records};
-pub use api::report::{Damage, Report, Role, SectorInfo, Space};
+pub use api::report::{Damage, Patrol, Report, Role, SectorInfo, Space};
 pub use api::transaction::{KeyLogTransaction, Transaction};
 pub use blocking::{FileIo, Volume, mount, mount_or_format};
 pub use embedded_io::SeekFrom;

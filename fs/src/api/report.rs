@@ -1,5 +1,7 @@
 //! What a volume reports about itself.
 
+use crate::format::key::Key;
+
 /// The space on a volume, in bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Space {
@@ -33,7 +35,8 @@ impl Space {
     }
 }
 
-/// Something that [`Volume::check`](crate::Volume::check) found damaged beyond correction.
+/// Something that [`Volume::check`](crate::Volume::check) found damaged beyond correction, or that
+/// [`Volume::repair`](crate::Volume::repair) had to give up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Damage<'a> {
@@ -46,8 +49,11 @@ pub enum Damage<'a> {
     File(&'a str),
     /// An index node. The names under it are unknown, and looking for one of them gives `Corrupt`.
     Index,
-    /// A record of the journal, which a [salvaging](crate::Config::salvage) mount skipped.
+    /// Records of the journal, which a [salvaging](crate::Config::salvage) mount or a repair has skipped. It is
+    /// unknown what they changed, so anything may be missing or out of date, and what was deleted may be back.
     Journal,
+    /// Stored data that no name leads to, as removing a damaged file or log leaves it. It only takes up space.
+    Leak,
 }
 
 /// What [`Volume::check`](crate::Volume::check) went through.
@@ -90,6 +96,34 @@ impl Report {
     /// How many reads met a flipped bit and corrected it. One bit can count more than once.
     pub fn corrected(&self) -> u32 {
         self.corrected
+    }
+}
+
+/// How far a patrol has got. See [`Volume::patrol`](crate::Volume::patrol).
+///
+/// It borrows nothing, so the volume may be written between steps.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Patrol {
+    /// The last key that was read; empty before a round.
+    pub(crate) key: Key,
+    /// Whether that key is still to come.
+    pub(crate) included: bool,
+}
+
+impl Patrol {
+    /// A patrol at the start of a round.
+    pub const fn new() -> Self {
+        Self {
+            key: Key::EMPTY,
+            included: true,
+        }
+    }
+}
+
+impl Default for Patrol {
+    fn default() -> Self {
+        Self::new()
     }
 }
 

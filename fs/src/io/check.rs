@@ -2,7 +2,7 @@
 
 use super::volume::Volume;
 use crate::api::path::stored_name;
-use crate::api::report::{Damage, Report};
+use crate::api::report::{Damage, Patrol, Report};
 use crate::bytes::{copy, rest, rest_mut};
 use crate::error::{Error, Fault, Res, intact};
 use crate::format::frame::Seed;
@@ -12,7 +12,7 @@ use embedded_storage_async::nor_flash::NorFlash;
 
 const MAX_PATH: usize = 255;
 
-/// # Checking
+/// # Checking and repairing
 impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     /// Reads and verifies every key, log and file, and calls `damaged` for each that cannot be read.
     pub async fn check(
@@ -21,11 +21,29 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     ) -> Result<Report, Error<F::Error>> {
         reading!(self.store, self.check_all(&mut damaged).await)
     }
+
+    /// Does one step of reading everything, and says whether the round goes on. The next call after `false`
+    /// starts another.
+    ///
+    /// A step reads about 4 KiB, or the first as much as a mount does. Where a bit has to be corrected, the
+    /// step rewrites what has it, so that a second one that flips there years later does no harm. That takes as
+    /// long as a collection.
+    ///
+    #[doc = example!(r#"
+let mut patrol = norlog::Patrol::new();
+while volume.patrol(&mut patrol).await? {
+    // Other work can be done here, with the volume too.
+}
+"#)]
+    pub async fn patrol(&mut self, patrol: &mut Patrol) -> Result<bool, Error<F::Error>> {
+        let result = self.store.patrol(patrol).await;
+        self.store.finish(result)
+    }
 }
 
 impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     #[inline(never)]
-    async fn check_all(&mut self, damaged: &mut impl FnMut(Damage<'_>)) -> Res<Report> {
+    pub(super) async fn check_all(&mut self, damaged: &mut impl FnMut(Damage<'_>)) -> Res<Report> {
         let (mut report, corrected) = (Report::default(), self.store.corrected());
         let (mut key, mut included) = (Key::EMPTY, true);
         if self.store.start_check() {
@@ -51,6 +69,11 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
                 }
                 report.damaged += 1;
             }
+        }
+        // What a damaged name leads to cannot be told from a leak.
+        if report.damaged == 0 && intact(self.is_all_owned().await)? == Some(false) {
+            report.damaged += 1;
+            damaged(Damage::Leak);
         }
         Ok(Report {
             corrected: self.store.corrected().wrapping_sub(corrected),
@@ -88,7 +111,11 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     }
 
     #[inline(never)] // The path is off the stack while items are verified.
-    async fn announce(&mut self, key: &Key, damaged: &mut impl FnMut(Damage<'_>)) -> Res {
+    pub(super) async fn announce(
+        &mut self,
+        key: &Key,
+        damaged: &mut impl FnMut(Damage<'_>),
+    ) -> Res {
         self.name_of(key, &mut [0; MAX_PATH]).await.map(damaged)
     }
 

@@ -3,7 +3,7 @@
 //!
 //! | Layer | Owns |
 //! |---|---|
-//! | `volume`, `transaction`, `check` | the faces, and the calls that span them |
+//! | `volume`, `transaction`, `check`, `leaks`, `repair` | the faces, and the calls that span them |
 //! | `keys`, `logs`, `files` | their part of the key space, and their caches. They see only `store`. |
 //! | `store` | one ordered map with atomic commits: mounting, recovery, the ledger and housekeeping |
 //! | `index` | the table and the tree: lookup, walk and merge |
@@ -48,6 +48,9 @@ mod files;
 mod transaction;
 
 mod check;
+
+mod leaks;
+mod repair;
 
 pub use files::FileIo;
 pub use volume::{Volume, mount, mount_or_format};

@@ -92,6 +92,17 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
         self.store.finish(result)
     }
 
+    /// Whether [`mount`](Self::mount) would write, or on a mounted volume the next call. This only reads, and
+    /// takes as long as a mount.
+    ///
+    /// A recovery erases a sector, which may be just what pulls a weak supply down again. Firmware that finds
+    /// one due can wait until the supply is steady, and read through a [read-only](Config::read_only) mount
+    /// meanwhile.
+    pub async fn is_recovery_due(&mut self) -> Result<bool, Error<F::Error>> {
+        let result = self.store.is_recovery_due().await;
+        self.store.finish(result)
+    }
+
     /// Makes the range an empty volume, and mounts it. This takes one erase, and keeps the erase counts.
     ///
     /// If it is interrupted, the range holds the old volume, an empty one or none. The old data is

@@ -234,6 +234,20 @@ impl Rates {
     }
 }
 
+/// Keys in a lost part of the index.
+impl Rates {
+    /// What such a key takes beyond any other: a leaf of its own, and two entries in the parent.
+    pub(crate) fn island(self, key_len: usize) -> Charge {
+        let leaf = self
+            .geometry
+            .align((1 + CHECK_LEN + key_len) as u32 + 2 * ENTRY_OVERHEAD as u32);
+        Charge {
+            index: leaf * INDEX_SCALE + 2 * index_share(key_len, key_len.div_ceil(2)),
+            ..Charge::ZERO
+        }
+    }
+}
+
 /// Files that are being written.
 impl Rates {
     /// An extent with `data` bytes of a file, which follows another.

@@ -76,6 +76,11 @@ impl Tally {
         is_pinned
     }
 
+    /// Counts what a key takes beyond that for lying in a lost part of the index.
+    pub(crate) fn add_island(&mut self, key_len: usize) {
+        self.total.add(&self.rates.island(key_len));
+    }
+
     /// Lowers `charge` to what the extent's group has left, and says whether that is used up.
     fn join_group(&mut self, extent: &Extent, charge: &mut Charge) -> bool {
         let (group, geometry) = (&mut self.group, self.rates.geometry);

@@ -3,6 +3,9 @@
 //! A transaction commits only while the reserve is free. Recovery may then take one sector of it, but
 //! leaves an empty head, which serves the collector just as well. So after any number of cuts the
 //! collector can still run, and it brings the reserve back before the next write.
+//!
+//! A sector that wears out would leave the reserve short for good, however little is stored. So one more is kept
+//! free, the **standby**, unless the volume is so full that it could not do without a sector anyway.
 
 mod survey;
 #[cfg(test)]
@@ -101,6 +104,7 @@ pub(crate) struct Facts {
     /// Sectors that are known to be free, and those that hold nodes.
     pub free: u32,
     pub node_sectors: u32,
+    pub keeps_standby: bool,
     /// The bytes left in the head, and in the sectors that are open for nodes and for bulk items.
     pub head_room: u32,
     pub node_room: u32,
@@ -134,7 +138,12 @@ impl Facts {
         self.rates.rebuild_sectors(self.index)
     }
 
-    pub(crate) fn reserve(&self) -> u32 {
+    /// The sectors that are kept free: the reserve, and the standby if there is one.
+    pub(crate) fn kept_free(&self) -> u32 {
+        self.reserve() + u32::from(self.keeps_standby)
+    }
+
+    fn reserve(&self) -> u32 {
         self.rates
             .reserve(self.rebuild_sectors(), self.node_sectors)
     }
@@ -177,7 +186,8 @@ impl Facts {
     /// Rewriting only what changes leaves rubbish in the index's sectors. That is allowed while enough
     /// sectors stay free for a rebuild afterwards, which is what makes progress certain.
     pub(crate) fn must_rebuild(&self, victims: &Victims) -> bool {
-        self.pass_sectors(victims.leaves, self.node_room) > self.free.saturating_sub(self.reserve())
+        self.pass_sectors(victims.leaves, self.node_room)
+            > self.free.saturating_sub(self.kept_free())
     }
 
     /// Whether victims repay a collection that nobody needs yet.
@@ -206,6 +216,7 @@ pub(crate) fn step_towards(facts: &Facts, need: Need, urgency: Urgency) -> Optio
         .rates
         .rebuild_sectors(facts.index + u32::from(need.index));
     let wanted = facts.rates.reserve(rebuild, facts.node_sectors)
+        + u32::from(facts.keeps_standby)
         + u32::from(opens_bulk)
         + u32::from(rolls && !merges);
     // After a mount no sector is known to be free, and a device that writes once in each boot would spend
@@ -254,7 +265,7 @@ pub(crate) fn step_ahead(facts: &Facts, urgency: Urgency) -> Option<Step> {
         sectors if facts.is_index_small() => sectors.min(MAX_FILLED),
         _ => MAX_FILLED + 2 * facts.pass_sectors(MAX_LEAVES, 0),
     };
-    let is_short = facts.free < facts.reserve() + margin + if idle { 2 } else { 0 };
+    let is_short = facts.free < facts.kept_free() + margin + if idle { 2 } else { 0 };
     // None at all are known to be free after a mount, and a write does not wait to learn more.
     if is_short && facts.has_credit && (idle || facts.free > 0) {
         return Some(if facts.is_counted {

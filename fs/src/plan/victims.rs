@@ -16,7 +16,10 @@ fn sectors_to_fill(facts: &Facts) -> u32 {
     // A cut in a pass can leave the reserve one short. Where slots share sectors, that pass had opened a
     // head and a bulk sector, which have a sector's room between them.
     let is_one_short = facts.rates.geometry.shares_slots() && free + 1 == reserve;
-    (free + 1).saturating_sub(reserve).max(is_one_short.into())
+    // The standby is for when nothing else is left.
+    (free + 1)
+        .saturating_sub(facts.kept_free())
+        .max((free >= reserve || is_one_short).into())
 }
 
 /// What it takes to empty a sector, in bytes; `None` if a pass may not.
@@ -118,7 +121,7 @@ pub(crate) fn choose_cold(
         load.is(Load::LARGE).into()
     };
     let sectors = in_bulk + overflow.div_ceil(geometry.journal_room().max(1));
-    let is_affordable = facts.free + 1 >= facts.reserve() + sectors.max(1);
+    let is_affordable = facts.free + 1 >= facts.kept_free() + sectors.max(1);
     if load.live() == 0 || load.is(Load::FIXED) || sector == places.head || !is_affordable {
         return false;
     }

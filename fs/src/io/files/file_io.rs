@@ -26,7 +26,7 @@ impl<F: NorFlash, const RAM: usize> FileIo<'_, F, RAM> {
             self.files.store,
             retrying!(self.files.store, self.files.read(self.file, buffer).await)
         );
-        self.file.end_call(result)
+        self.files.end_call(self.file, result)
     }
 
     /// Writes all of `data` at the current position. Writing past the end fills the gap with zeros.
@@ -47,7 +47,7 @@ impl<F: NorFlash, const RAM: usize> FileIo<'_, F, RAM> {
                 .write(self.file, start, data, &mut progress)
                 .await
         );
-        self.file.end_call(result)
+        self.files.end_call(self.file, result)
     }
 
     /// Moves the position, which may go past the end, and returns it.
@@ -71,7 +71,7 @@ impl<F: NorFlash, const RAM: usize> FileIo<'_, F, RAM> {
             self.files.store,
             self.files.set_len(self.file, len, &mut progress).await
         );
-        self.file.end_call(result)
+        self.files.end_call(self.file, result)
     }
 
     /// Makes everything written since the last sync durable and visible, all at once.
@@ -86,7 +86,7 @@ impl<F: NorFlash, const RAM: usize> FileIo<'_, F, RAM> {
             self.files.commit_file(self.file).await,
             then if is_changed { self.files.follow_sync(self.file).await } else { Ok(()) }
         );
-        self.file.end_call(result)
+        self.files.end_call(self.file, result)
     }
 }
 

@@ -13,14 +13,16 @@ mod file_io;
 mod names;
 mod open;
 mod read;
+mod repair;
 mod sync;
 mod whole;
 mod write;
 mod writers;
 
 pub use file_io::FileIo;
+pub(super) use repair::MAX_SUSPECTS;
 
-use super::store::{Draft, Item, Link, Store};
+use super::store::{Draft, Item, Link, Store, TailScan};
 use super::volume::Volume;
 use crate::error::Res;
 use crate::format::extent::Extent;

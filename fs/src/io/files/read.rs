@@ -71,6 +71,10 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
                 .await?;
             key.advance();
         }
+        self.verify_content(inode).await
+    }
+
+    pub(super) async fn verify_content(&mut self, inode: &Inode) -> Res {
         let size = if inode.body == Id::NONE {
             0
         } else {

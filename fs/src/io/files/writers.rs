@@ -7,7 +7,7 @@
 use super::FileFace;
 use crate::MAX_WRITERS;
 use crate::api::file::{File, flag};
-use crate::error::{Fault, Res};
+use crate::error::{Error, Fault, Res};
 use crate::format::frame::hash;
 use crate::format::key::Id;
 use embedded_storage_async::nor_flash::NorFlash;
@@ -101,6 +101,9 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
             .position(|writer| writer.ticket == file.ticket);
         let number = number.ok_or(Fault::Stale)?;
         writers.set_age(number, 0);
+        if file.is(flag::BUSY) {
+            self.store.stake_lease(Some(number as u8));
+        }
         Ok((number, writers.all.get_mut(number).ok_or(Fault::Stale)?))
     }
 
@@ -122,6 +125,18 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
     pub(super) fn begin_call(&mut self, file: &mut File) {
         self.release_if_interrupted(file);
         file.flags |= flag::BUSY;
+    }
+
+    pub(super) fn end_call<T>(
+        &mut self,
+        file: &mut File,
+        result: Result<T, Error<F::Error>>,
+    ) -> Result<T, Error<F::Error>> {
+        let result = file.end_call(result);
+        if !file.is(flag::BUSY) {
+            self.store.stake_lease(None);
+        }
+        result
     }
 
     pub(super) fn evict_name(&mut self, parent: Id, name: &[u8]) {

@@ -16,6 +16,7 @@ use crate::error::{Fault, Res, ensure};
 use crate::events::Event;
 use crate::format::entries;
 use crate::format::frame::{CHECK_LEN, Seed};
+use crate::format::geometry::Addr;
 use crate::format::header::Usage;
 use crate::format::key::Key;
 use crate::format::node::{NODE_LEN, Node};
@@ -34,7 +35,22 @@ pub(crate) struct Pass<'a> {
     pub max_small: u32,
     /// For the states that it records.
     pub usage: Usage,
+    pub repair: Option<&'a Repair<'a>>,
 }
+
+/// What a pass does for a repair.
+#[derive(PartialEq)]
+pub(crate) enum Repair<'a> {
+    /// The journal is damaged, so the new root is left for the next head's header to commit. The keys whose
+    /// items lie at these addresses are left out.
+    Rewrite(&'a [Addr]),
+    /// Keys that are unknown become absent.
+    ForgetLost,
+}
+
+/// How many deleted keys of lost ranges a pass keeps as known to be absent. Nothing is charged for them, so
+/// the others are unknown again.
+const MAX_KNOWN_ABSENT: u8 = 4;
 
 /// How a pass ended. Unless it is done, it has changed nothing.
 #[derive(PartialEq)]
@@ -58,6 +74,7 @@ struct Tree<'a> {
     after_lost: bool,
     /// The last leaf was rewritten only to fill up the one before.
     absorbed: bool,
+    known_absent: u8,
     leaf: Node,
 }
 
@@ -88,12 +105,16 @@ impl<F: NorFlash, const RAM: usize> Index<F, RAM> {
             leaf_open: false,
             after_lost: false,
             absorbed: false,
+            known_absent: 0,
             leaf: Node::EMPTY,
         };
         self.parent.node.start(1, Span::NONE);
         self.merge_leaves(&mut tree).await?;
         let root = self.build_upper_levels(&mut tree).await?;
-        self.journal.checkpoint(&mut tree.moves, root).await?;
+        match pass.repair {
+            Some(Repair::Rewrite(_)) => self.journal.start_over(root),
+            _ => self.journal.checkpoint(&mut tree.moves, root).await?,
+        }
 
         self.table = Table::EMPTY;
         let sectors = self.journal.sectors_mut();
@@ -115,14 +136,25 @@ impl<F: NorFlash, const RAM: usize> Index<F, RAM> {
                     child = Child::Lost;
                 }
             }
+            if child == Child::Lost && tree.pass.repair == Some(&Repair::ForgetLost) {
+                child = Child::Empty;
+            }
+            // In a lost range only the keys written since are known. Each has a leaf of its own.
+            let is_island =
+                child != Child::Lost && tree.after_lost && !tree.leaf_open && walk.is_one_key();
             if child == Child::Lost {
                 self.add_child(tree, &walk.key, Span::NONE).await?;
-            } else {
+            } else if !is_island || tree.known_absent < MAX_KNOWN_ABSENT {
                 self.start_leaf(tree, &walk.key).await?;
             }
             while let Some(mut span) = self.next_entry(&mut walk).await? {
-                // In a lost range only the keys written since are known. Each gets a leaf of its own.
-                self.start_leaf(tree, &walk.key).await?;
+                if matches!(tree.pass.repair, Some(Repair::Rewrite(dropped)) if dropped.contains(&span.at))
+                {
+                    span = Span::NONE;
+                }
+                if span.live().is_some() || tree.known_absent < MAX_KNOWN_ABSENT {
+                    self.start_leaf(tree, &walk.key).await?;
+                }
                 if span.live().is_some() {
                     self.move_if_doomed(tree, &walk.key, &mut span).await?;
                     if !tree.leaf.insert(&walk.key, span) {
@@ -202,6 +234,9 @@ impl<F: NorFlash, const RAM: usize> Index<F, RAM> {
         let is_first = entries::iter(parent.entries()).nth(1).is_none();
         let needed = tree.after_lost || is_first && parent.sibling().live().is_some();
         let mut span = None;
+        if tree.after_lost && tree.leaf.entries().is_empty() {
+            tree.known_absent = tree.known_absent.saturating_add(1);
+        }
         if needed || !tree.leaf.entries().is_empty() {
             span = Some(self.write_node(tree, true).await?);
         }
@@ -213,7 +248,10 @@ impl<F: NorFlash, const RAM: usize> Index<F, RAM> {
     /// Adds a child that needs no writing, after the leaf being filled.
     async fn add_child(&mut self, tree: &mut Tree<'_>, separator: &[u8], span: Span) -> Res {
         self.end_leaf(tree).await?;
-        tree.after_lost = span.live().is_none();
+        let is_lost = span.live().is_none();
+        if core::mem::replace(&mut tree.after_lost, is_lost) && is_lost {
+            return Ok(());
+        }
         self.insert_child(tree, separator, span).await
     }
 

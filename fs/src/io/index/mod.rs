@@ -8,7 +8,7 @@ mod merge;
 mod walk;
 
 pub(super) use lookup::Child;
-pub(super) use merge::{Pass, Passed};
+pub(super) use merge::{Pass, Passed, Repair};
 pub(super) use walk::Walk;
 
 use super::journal::{self, Journal};

@@ -38,6 +38,16 @@ impl Walk {
         changed: Key::EMPTY,
     };
 
+    /// Whether the leaf has been read.
+    pub(crate) fn has_leaf(&self) -> bool {
+        self.at.is_some()
+    }
+
+    /// Whether the leaf's range is one key, the walk's own.
+    pub(super) fn is_one_key(&self) -> bool {
+        self.end.split_last() == Some((&0, &self.key))
+    }
+
     /// Whether the tail has more entries in the leaf's range.
     pub(super) fn has_changes(&self) -> bool {
         self.change.is_some() && *self.changed < *self.end
@@ -72,6 +82,20 @@ impl<F: ReadNorFlash, const RAM: usize> Index<F, RAM> {
             self.open_leaf(walk, span).await?;
         }
         Ok(child)
+    }
+
+    /// Whether every node of the tree can be read, and none says that keys were lost.
+    pub(crate) async fn is_whole(&mut self) -> Res<bool> {
+        let mut walk = Walk::START;
+        while let Some(child) = self.next_leaf(&mut walk, Purpose::Lookup).await? {
+            match child {
+                Child::Leaf(span) if self.open_leaf(&mut walk, span).await? => {}
+                Child::Empty => {}
+                _ => return Ok(false),
+            }
+            while self.next_entry(&mut walk).await?.is_some() {}
+        }
+        Ok(true)
     }
 
     /// Reads the leaf, so that its entries are part of the walk. Says whether it is intact.

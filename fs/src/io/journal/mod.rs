@@ -12,6 +12,7 @@ mod headers;
 mod load;
 mod moves;
 mod reformat;
+mod review;
 mod salvage;
 mod tail;
 mod write;

@@ -130,6 +130,12 @@ impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
         Ok(())
     }
 
+    /// Takes `root` to cover every record so far, though nothing on the flash says so until the next head does.
+    pub(crate) fn start_over(&mut self, root: Span) {
+        self.place.recorded.root = root;
+        self.place.restart_tail();
+    }
+
     /// Commits the pass: `root` covers every record so far, and the tail starts afresh.
     #[inline(never)]
     pub(crate) async fn checkpoint(&mut self, moves: &mut Moves, root: Span) -> Res {

@@ -6,7 +6,7 @@ use super::load::BEGIN;
 use super::sectors::Rank;
 use super::{Journal, TailScan};
 use crate::error::{Fault, Res, ensure};
-use crate::format::geometry::{Sector, TRANSACTION_MARKS};
+use crate::format::geometry::{Addr, Sector, TRANSACTION_MARKS};
 use crate::format::header::{Header, Sequence};
 use crate::format::key::{Part, space};
 use crate::format::record::{Kind, LEAD_LEN, TAG_LEN, Tag};
@@ -39,13 +39,20 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
         let mut has_place = true;
         while scan.cursor.at < scan.end {
             let (at, mut ahead) = (scan.cursor.at, scan.cursor.clone());
-            // Where no header says how far they go, a transaction is due only if its marks say so.
-            let is_due =
-                has_place && (!scan.is_end_unknown || self.transaction_marks(at).await > BEGIN);
+            // Where no header says how far they go, the marks do. Nothing follows a transaction that was cut.
+            let mut is_due = has_place;
+            if has_place && scan.is_end_unknown {
+                let marks = self.transaction_marks(at).await;
+                if marks == BEGIN {
+                    scan.cursor.at = scan.end;
+                    break;
+                }
+                is_due = marks > BEGIN;
+            }
             let mut trial = Trial::Broken;
             if is_due || self.may_start(&mut ahead).await {
                 let inside = ahead.inside;
-                trial = self.try_transaction(&mut ahead, scan, is_due).await?;
+                trial = self.try_transaction(&mut ahead, scan.end, is_due).await?;
                 self.skipped_damage |= is_due != (trial == Trial::Whole);
                 if trial == Trial::Whole {
                     scan.cursor.inside = inside;
@@ -56,7 +63,7 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
                 // The records that follow may build on the keys of this one.
                 scan.cursor = ahead;
             }
-            scan.may_be_in_fold = true;
+            scan.has_lost = true;
             has_place = is_due && trial == Trial::Unsafe;
             if !has_place {
                 let cursor = &mut scan.cursor;
@@ -85,26 +92,23 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
     async fn try_transaction(
         &mut self,
         cursor: &mut Cursor,
-        scan: &mut TailScan,
+        end: Addr,
         is_due: bool,
     ) -> Res<Trial> {
-        let (mut is_proven, mut has_entries, mut is_fold) =
-            (!cursor.is_key_unsure && is_due, false, false);
+        let (mut is_proven, mut has_entries) = (!cursor.is_key_unsure && is_due, false);
         loop {
             let marks = if cursor.inside { 0 } else { TRANSACTION_MARKS };
             let body = cursor.at + self.geometry().marks(marks) + TAG_LEN;
             match cursor.next(self.device()).await {
                 Err(Fault::Damaged) => return Ok(Trial::Broken),
                 Err(fault) => return Err(fault),
-                _ if cursor.at > scan.end => return Ok(Trial::Broken),
+                _ if cursor.at > end => return Ok(Trial::Broken),
                 Ok(Record::State(span)) => match self.read_state(span).await? {
                     Some(_) => is_proven = true,
                     None => return Ok(Trial::Broken),
                 },
                 Ok(Record::Entry(mut item)) => {
                     let key = &cursor.key;
-                    is_fold |= key.is_part(Part::Patch) && item.live().is_none();
-                    scan.may_be_in_fold &= key.space() != space::ORPHAN;
                     if cursor.run.is_some() {
                         item = Span::new(body, body.until(item.end()));
                     }
@@ -125,9 +129,7 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
             }
         }
         cursor.is_key_unsure &= !is_proven;
-        // To finish a fold whose start is lost would show part of a sync. Left undone, it leaves the file
-        // with a gap or a stray patch, which gives it away.
-        let is_safe = (is_proven || is_due && !has_entries) && !(is_fold && scan.may_be_in_fold);
+        let is_safe = is_proven || is_due && !has_entries;
         Ok(if is_safe { Trial::Whole } else { Trial::Unsafe })
     }
 

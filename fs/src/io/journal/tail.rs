@@ -16,8 +16,8 @@ pub(crate) struct TailScan {
     entered: u8,
     /// A salvage has lost the header that says where the sector ends, so its marks must.
     pub(super) is_end_unknown: bool,
-    /// A salvage has lost a record, and met no orphan marker since.
-    pub(super) may_be_in_fold: bool,
+    /// A salvage has passed a place where records may be missing. Only the scan's owner clears this.
+    pub has_lost: bool,
 }
 
 impl TailScan {
@@ -26,7 +26,7 @@ impl TailScan {
         end: Addr(0),
         entered: 0,
         is_end_unknown: false,
-        may_be_in_fold: false,
+        has_lost: false,
     };
 
     /// A walk through the rest of one sector, as far as it has transactions.
@@ -60,7 +60,7 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
         } else {
             return Ok(false);
         }
-        scan.may_be_in_fold |= scan.is_end_unknown || number == 0 && self.place.has_lost_start;
+        scan.has_lost |= scan.is_end_unknown || number == 0 && self.place.has_lost_start;
         (scan.end, scan.is_end_unknown) = match end {
             Ok(end) if geometry.sector_of(end) == sector => (end, false),
             end => {

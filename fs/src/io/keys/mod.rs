@@ -130,8 +130,8 @@ impl<F: NorFlash, const RAM: usize> KeyFace<'_, F, RAM> {
     ) -> Res {
         let (name, version) = (Key::setting(key), version.to_be_bytes());
         let item = value_item(key, &version, value)?;
-        let old = intact(self.store.get(&name).await)?.flatten();
-        self.store.add_put(draft, &name, item, old).await;
+        let old = intact(self.store.get(&name).await)?;
+        self.store.add_replacing(draft, &name, item, old).await;
         Ok(())
     }
 

@@ -6,10 +6,11 @@
 mod append;
 mod coalesce;
 mod read;
+mod repair;
 
 pub(super) use append::Append;
 
-use super::store::{Draft, Item, Store};
+use super::store::{Draft, Item, Link, Store};
 use super::volume::Volume;
 use crate::api::log::{Log, LogInfo, LogOptions, Logs, Records};
 use crate::api::path::{check_name, stored_name};
@@ -122,7 +123,7 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
         (self.cache.recent, self.cache.generation) = ((log, *info), self.store.generation());
     }
 
-    async fn find_log(&mut self, key: &Key) -> Res<Option<Log>> {
+    pub(super) async fn find_log(&mut self, key: &Key) -> Res<Option<Log>> {
         let Some(span) = self.store.get(key).await? else {
             return Ok(None);
         };

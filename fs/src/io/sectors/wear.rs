@@ -51,6 +51,11 @@ impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
         self.known.cold.is_some()
     }
 
+    /// Has a sector emptied as a cold one would be.
+    pub(crate) fn set_cold(&mut self, sector: Sector) {
+        self.known.cold = Some(sector);
+    }
+
     pub(crate) fn take_cold(&mut self) -> Option<Sector> {
         self.known.cold.take()
     }

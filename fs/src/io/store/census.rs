@@ -35,8 +35,12 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         let (mut walk, mut tally, mut retired) = (Walk::START, self.ledger.tally(), 0_u16);
         // What a key shares with the live one before it. To count what it shares with a deleted key or a
         // separator instead would make the charge change whenever the tail is merged.
-        let mut shared = usize::MAX;
+        let (mut shared, mut is_lost) = (usize::MAX, false);
         while let Some(child) = self.index.count_leaf(&mut walk).await? {
+            // Once it is merged, a key in a lost range has the leaf that follows the range's start.
+            if core::mem::replace(&mut is_lost, !walk.has_leaf() && child != Child::Empty) {
+                tally.add_island(walk.key.len());
+            }
             shared = shared.min(walk.shared);
             if let Child::Leaf(span) = child {
                 survey.add(self.geometry().sector_of(span.at), span.len(), Load::LEAVES);
@@ -45,6 +49,9 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
                 shared = shared.min(walk.shared);
                 if span.live().is_none() {
                     continue;
+                }
+                if is_lost {
+                    tally.add_island(walk.key.len());
                 }
                 let is_pinned =
                     tally.add(&walk.key, core::mem::replace(&mut shared, usize::MAX), span);

@@ -77,7 +77,10 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             return Ok(self.facts().is_bargain(best));
         }
         if best.gain == 0 {
-            ensure(self.facts().is_index_bloated(), Fault::NoSector)?;
+            if !self.facts().is_index_bloated() {
+                let was_pressed = core::mem::replace(&mut self.call.is_pressed, true);
+                return ensure(!was_pressed, Fault::NoSector).map(|()| false);
+            }
             self.call.rebuilds = true;
         }
         Ok(true)
@@ -85,7 +88,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
 
     /// Runs one pass. If a read-back fails or sectors run short it changes nothing, and whoever wanted
     /// it looks again at what is needed.
-    async fn pass(&mut self, victims: &Victims) -> Res {
+    pub(super) async fn pass(&mut self, victims: &Victims) -> Res {
         let pass = self.start_pass(victims);
         if self.move_open_extents(victims).await? {
             let passed = self.index.pass(&pass).await?;
@@ -106,7 +109,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     }
 
     #[inline(never)]
-    fn start_pass<'a>(&mut self, victims: &'a Victims) -> Pass<'a> {
+    pub(super) fn start_pass<'a>(&mut self, victims: &'a Victims) -> Pass<'a> {
         let facts = self.facts();
         let rebuild = self.call.rebuilds || facts.must_rebuild(victims);
         self.dirty = true;
@@ -120,9 +123,10 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         Pass {
             victims,
             rebuild,
-            floor: if rebuild { 0 } else { facts.reserve() },
+            floor: if rebuild { 0 } else { facts.kept_free() },
             max_small: facts.rates.max_small(),
             usage: self.ledger.bound(),
+            repair: None,
         }
     }
 

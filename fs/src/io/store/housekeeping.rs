@@ -168,7 +168,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
 
     /// A transaction with no other record stores the state, if that has anything new.
     #[inline(never)]
-    async fn record_state(&mut self) -> Res {
+    pub(super) async fn record_state(&mut self) -> Res {
         let mut draft = Draft::new();
         while self.draft(&mut draft).await? {}
         Ok(())

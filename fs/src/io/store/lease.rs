@@ -73,6 +73,12 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         self.ledger.set_promise(writer, Promise::Nothing);
     }
 
+    /// Names the writer whose handle is lost unless the current call ends well, or says that it has. The next
+    /// call ends that lease, since the firmware may never use the handle again to have its room given back.
+    pub(crate) fn stake_lease(&mut self, writer: Option<u8>) {
+        self.call.staked = writer;
+    }
+
     pub(crate) fn promise(&self, writer: usize) -> Promise {
         self.ledger.promise(writer)
     }

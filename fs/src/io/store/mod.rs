@@ -14,16 +14,20 @@ mod housekeeping;
 mod lease;
 mod mount;
 mod orphans;
+mod patrol;
 mod read;
 mod records;
+mod repair;
 mod room;
 
 #[cfg(feature = "stats")]
 pub(super) use audit::Excess;
 pub(super) use draft::Draft;
+pub(super) use journal::TailScan;
 pub(super) use records::{Item, Link};
+pub(super) use repair::Findings;
 
-use super::device::Device;
+use super::device::{self, Device};
 use super::index::{self, Index};
 use super::journal::{self, Journal};
 use super::sectors::{self, Sectors};
@@ -50,6 +54,10 @@ struct Call {
     /// A pass has run short, or nothing but the index is left to free. Until the need is met, passes
     /// rewrite the whole index.
     rebuilds: bool,
+    /// No standby sector could be freed, so the call does without.
+    is_pressed: bool,
+    /// The writer that is lost if the call does not end well.
+    staked: Option<u8>,
 }
 
 impl Call {
@@ -59,6 +67,8 @@ impl Call {
         has_stored: false,
         has_made_room: false,
         rebuilds: false,
+        is_pressed: false,
+        staked: None,
     };
 }
 
@@ -171,6 +181,9 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
 
     /// Forgets the last call. One that was dropped may have left an error latched.
     fn start_call(&mut self) {
+        if let Some(writer) = self.call.staked {
+            self.end_lease(writer.into());
+        }
         self.call = Call::NEW;
         self.sectors_mut().forgive_strikes();
         self.dirty |= self.device_mut().take_error().is_some();

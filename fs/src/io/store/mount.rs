@@ -21,7 +21,7 @@ const CANDIDATES: usize = 32;
 
 impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     /// Checks the configuration, and forgets any earlier mount.
-    fn configure(&mut self) -> Res {
+    pub(super) fn configure(&mut self) -> Res {
         self.start_call();
         (self.mounted, self.mount_number) = (false, new_mount_number());
         self.device_mut().configure()?;
@@ -48,6 +48,21 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         Ok(())
     }
 
+    /// Whether the next mount, or the next call if the volume is mounted, has anything to settle.
+    pub(crate) async fn is_recovery_due(&mut self) -> Res<bool> {
+        if self.mounted {
+            self.start_call();
+        } else {
+            self.configure()?;
+        }
+        // The view stays dirty, so that whatever comes next loads it again and recovers.
+        if self.dirty {
+            self.load(None).await?;
+        }
+        let journal = self.journal();
+        Ok(!journal.is_sealed() || journal.is_closed() || journal.may_be_disowned())
+    }
+
     /// Loads the volume, and makes that view the one that every later mount will load.
     pub(super) async fn load_and_recover(&mut self) -> Res {
         self.load(None).await?;
@@ -64,7 +79,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     }
 
     /// Loads the volume. The outcome of one transaction may be `given` instead of read from its marks.
-    async fn load(&mut self, given: Option<Outcome>) -> Res {
+    pub(super) async fn load(&mut self, given: Option<Outcome>) -> Res {
         self.forget()?;
         let loaded = self.journal_mut().load(given).await;
         // A flash that has failed reads as blank, which must never pass for one that is not formatted.

@@ -37,6 +37,15 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         Ok(false)
     }
 
+    /// Dooms the object keys that start as `keys` does.
+    pub(crate) async fn doom(&mut self, keys: &Key) -> Res {
+        let mut draft = Draft::covered();
+        while self.draft(&mut draft).await? {
+            self.add_marker(&mut draft, &mut { *keys }, true).await;
+        }
+        Ok(())
+    }
+
     /// Purges all that a marker for `keys` dooms, if there is one, so that they can be used again.
     pub(crate) async fn purge_now(&mut self, keys: &mut Key) -> Res {
         keys.move_to(space::ORPHAN);

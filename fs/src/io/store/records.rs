@@ -104,6 +104,20 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         self.add_item(draft, false, key, item).await
     }
 
+    /// The same in place of what a lookup gave, which is nothing if that part of the index is lost.
+    pub(crate) async fn add_replacing(
+        &mut self,
+        draft: &mut Draft,
+        key: &Key,
+        item: Item<'_>,
+        old: Option<Option<Span>>,
+    ) {
+        if old.is_none() {
+            draft.charge.add(&self.rates().island(key.len()));
+        }
+        self.add_put(draft, key, item, old.flatten()).await;
+    }
+
     pub(crate) async fn add_delete(&mut self, draft: &mut Draft, key: &Key) {
         self.add_record(draft, Kind::Put, key, 0).await;
     }
@@ -231,15 +245,15 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
 impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     /// Stores an item under a key, unless it is there already.
     pub(crate) async fn replace(&mut self, key: &Key, item: Item<'_>) -> Res {
-        let old = intact(self.get(key).await)?.flatten();
-        if let Some(old) = old
+        let old = intact(self.get(key).await)?;
+        if let Some(Some(old)) = old
             && self.holds(old, item).await
         {
             return Ok(());
         }
         let mut draft = Draft::new();
         while self.draft(&mut draft).await? {
-            self.add_put(&mut draft, key, item, old).await;
+            self.add_replacing(&mut draft, key, item, old).await;
         }
         Ok(())
     }

@@ -64,6 +64,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             recorded_index: journal.recorded().usage.index,
             free: sectors.free(),
             node_sectors: sectors.node_sectors().into(),
+            keeps_standby: self.ledger.can_spare_sector() && !self.call.is_pressed,
             head_room: journal.head_room(),
             node_room: sectors.room(Content::Nodes),
             bulk_room: sectors.room(Content::Bulk),

@@ -1,0 +1,54 @@
+//! What a patrol and a repair ask of the journal.
+
+use super::cursor::{Cursor, Record};
+use super::{Journal, TailScan};
+use crate::error::{Fault, Res};
+use crate::format::geometry::Sector;
+use crate::format::header::Erased;
+use crate::format::key::Id;
+use embedded_storage_async::nor_flash::ReadNorFlash;
+
+impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
+    /// Reads all that a mount would read of the journal.
+    pub(crate) async fn read_again(&mut self) -> Res {
+        let (sector, mut scan) = (self.head_sector(), TailScan::START);
+        self.read_label(sector).await?;
+        let sequence = self.read_header(sector).await?.sequence;
+        let mut cursor = Cursor::NOWHERE;
+        cursor.go_to(self.geometry().transactions(sector), sequence);
+        while cursor.at < self.place.head.at {
+            if let Record::State(frame) = cursor.next(self.device()).await? {
+                self.read_state(frame).await?.ok_or(Fault::Damaged)?;
+            }
+        }
+        if let Some(&oldest) = self.place.tail.first() {
+            self.read_header(oldest).await?;
+        }
+        while self.next_in_tail(&mut scan).await?.is_some() {}
+        Ok(())
+    }
+
+    /// Writes no more to a head that a salvage has found, and believes nothing that its state says of free
+    /// sectors: a newer state may be lost. Returns the sector before, by which a salvage may have found it.
+    pub(crate) fn give_up_head(&mut self) -> Sector {
+        let (head, first) = (self.head_sector(), self.sectors.erased().first);
+        self.sectors.set_erased(Erased { first, count: 0 });
+        let place = &mut self.place;
+        (
+            place.closed,
+            place.in_doubt,
+            place.spare,
+            place.spare_erased,
+        ) = (true, None, head, false);
+        self.geometry().sector_of(self.place.tail_end)
+    }
+
+    pub(crate) fn forget_skipped_damage(&mut self) {
+        self.skipped_damage = false;
+    }
+
+    /// Keeps an id that has been found in use from being given out.
+    pub(crate) fn note_id(&mut self, id: Id) {
+        self.next_id = self.next_id.max(id.0.saturating_add(1));
+    }
+}

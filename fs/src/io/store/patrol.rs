@@ -1,0 +1,118 @@
+//! The patrol: reading everything in small steps, and rewriting what needs a bit corrected before a second one
+//! flips.
+
+use super::Store;
+use super::device::Search;
+use crate::api::report::Patrol;
+use crate::error::{Res, intact};
+use crate::format::geometry::{SLOT, Sector};
+use crate::format::key::{Key, space};
+use crate::plan::{Need, Step, Urgency, Victims};
+use embedded_storage_async::nor_flash::NorFlash;
+
+/// What looking up an item counts as, against the slot's worth of bytes that one step reads.
+const LOOKUP_COST: u32 = 256;
+
+/// What has needed correcting.
+enum Finding {
+    /// A node, or a record of a tail that is too long for the table.
+    Index,
+    /// An item in this sector.
+    Item(Sector),
+}
+
+impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+    /// Does one step, and says whether the round goes on.
+    pub(crate) async fn patrol(&mut self, patrol: &mut Patrol) -> Res<bool> {
+        self.enter_to_write().await?;
+        if patrol.key.is_empty() {
+            self.patrol_journal().await?;
+            patrol.key = Key::new(space::SETTING, &[]);
+            return Ok(true);
+        }
+        match self.patrol_items(patrol).await? {
+            None => {}
+            Some(Finding::Index) => self.renew_index().await?,
+            Some(Finding::Item(sector)) => self.renew_sector(sector).await?,
+        }
+        Ok(!patrol.key.is_empty())
+    }
+
+    /// The table has all that the tail says. So this heals even damage that the next mount would fail on.
+    async fn patrol_journal(&mut self) -> Res {
+        let corrected = self.corrected();
+        let read = self.journal_mut().read_again().await;
+        self.device().check()?;
+        if read.is_err() || self.corrected() != corrected {
+            self.leave_head().await?;
+            self.renew_index().await?;
+        }
+        Ok(())
+    }
+
+    #[inline(never)] // Its locals are off the stack while the finding is dealt with.
+    async fn patrol_items(&mut self, patrol: &mut Patrol) -> Res<Option<Finding>> {
+        self.index.forget_nodes();
+        let (corrected, mut read) = (self.corrected(), 0);
+        while read < SLOT {
+            let space = patrol.key.space();
+            if space > space::RETIRED {
+                *patrol = Patrol::new();
+                break;
+            }
+            read += LOOKUP_COST;
+            match intact(
+                self.step(&mut patrol.key, &mut patrol.included, &[space])
+                    .await,
+            )? {
+                Some(None) => (patrol.key, patrol.included) = (Key::new(space + 1, &[]), true),
+                Some(Some(item)) => {
+                    let flip = self
+                        .device_mut()
+                        .next_flip(&patrol.key, item, &mut Search::default())
+                        .await;
+                    self.device().check()?;
+                    // Moving the item rewrites its leaf and all nodes above that.
+                    if flip.is_some() {
+                        return Ok(Some(Finding::Item(self.geometry().sector_of(item.at))));
+                    }
+                    read += item.len();
+                }
+                None => {}
+            }
+            if self.corrected() != corrected {
+                return Ok(Some(Finding::Index));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Has the reserve free, and known to be, as a pass needs it.
+    pub(super) async fn prepare_pass(&mut self) -> Res {
+        self.count().await?;
+        self.call.need = Need::NOTHING;
+        self.meet_need(Urgency::Now).await
+    }
+
+    async fn leave_head(&mut self) -> Res {
+        self.prepare_pass().await?;
+        self.roll().await
+    }
+
+    async fn renew_index(&mut self) -> Res {
+        self.prepare_pass().await?;
+        self.call.rebuilds = true;
+        self.pass(&Victims::NONE).await?;
+        self.prepare_pass().await
+    }
+
+    async fn renew_sector(&mut self, sector: Sector) -> Res {
+        if sector == self.journal().head_sector() {
+            self.leave_head().await?;
+        }
+        self.prepare_pass().await?;
+        self.sectors_mut().set_cold(sector);
+        self.run(Step::Level).await?;
+        self.prepare_pass().await
+    }
+}

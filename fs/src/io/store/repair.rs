@@ -1,0 +1,142 @@
+//! The store's part of a repair: a sound journal and a sound index, from what a salvage can read.
+//!
+//! The new index goes to sectors that the salvage does not need, and one new header commits it. Until then
+//! a repair that is cut has changed nothing that the next one reads.
+
+use super::index::{Pass, Passed, Repair};
+use super::{Store, TailScan};
+use crate::error::{Fault, Res, ensure};
+use crate::format::geometry::Addr;
+use crate::format::key::Id;
+use crate::format::run::MIN_RECORD;
+use crate::format::span::Span;
+use crate::plan::Victims;
+use embedded_storage_async::nor_flash::NorFlash;
+
+/// More ids than the transactions of a whole tail give out. Handles must not find them in use again.
+const LOST_IDS: u32 = 1 << 16;
+
+/// What is wrong with a volume's own structures.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Findings {
+    /// They must be written again, whether or not anything is lost.
+    pub is_damaged: bool,
+    pub has_lost_records: bool,
+    pub has_lost_nodes: bool,
+}
+
+impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+    /// Loads the volume, as a salvage if it is damaged. This only reads. It gives `Damaged` if not even a head
+    /// is left.
+    pub(crate) async fn assess(&mut self) -> Res<Findings> {
+        ensure(!self.device().config().read_only, Fault::ReadOnly)?;
+        self.configure()?;
+        let is_sound = match self.load(None).await {
+            Ok(()) => self.index.is_whole().await?,
+            Err(fault) => ensure(fault == Fault::Damaged, fault).map(|()| false)?,
+        };
+        // Damage that looks like the end of the journal stops no mount, but a salvage finds what follows.
+        self.device_mut().set_salvaging(true);
+        self.load(None).await?;
+        let has_lost_records = self.journal().has_skipped_damage();
+        Ok(Findings {
+            is_damaged: !is_sound || has_lost_records,
+            has_lost_records,
+            has_lost_nodes: !is_sound && !self.index.is_whole().await?,
+        })
+    }
+
+    /// Loads a volume that has turned out to be sound as a mount does.
+    pub(crate) async fn remount(&mut self) -> Res {
+        self.device_mut().set_salvaging(false);
+        self.load_and_recover().await
+    }
+
+    /// The item of the next entry in the tail.
+    pub(crate) fn next_in_tail(
+        &mut self,
+        scan: &mut TailScan,
+    ) -> impl Future<Output = Res<Option<Span>>> {
+        self.journal_mut().next_in_tail(scan)
+    }
+
+    /// More log records than can have been lost.
+    pub(crate) fn most_lost(&self) -> u32 {
+        self.geometry().size() / MIN_RECORD
+    }
+
+    /// Keeps an id that has been found in use from being given out.
+    pub(crate) fn note_id(&mut self, id: Id) {
+        self.journal_mut().note_id(id);
+    }
+
+    /// Commits all that the salvage shows, but for the keys whose items lie at the `dropped` addresses.
+    pub(crate) async fn rewrite(&mut self, dropped: &[Addr]) -> Res {
+        let ids = if self.journal().has_skipped_damage() {
+            LOST_IDS
+        } else {
+            0
+        };
+        self.journal_mut().take_ids(ids);
+        let before = self.journal_mut().give_up_head();
+        let (repair, mut rebuild) = (Repair::Rewrite(dropped), true);
+        loop {
+            let head = self.journal().head_sector();
+            self.journal_mut().set_spare(head, false);
+            self.count().await?;
+            self.sectors_mut().set_used(before, true);
+            let (spare, _) = self.sectors_mut().take_free()?;
+            self.journal_mut().set_spare(spare, false);
+            let pass = Pass {
+                rebuild,
+                floor: 0,
+                repair: Some(&repair),
+                ..self.start_pass(&Victims::NONE)
+            };
+            match self.index.pass(&pass).await {
+                Ok(Passed::Done) => break,
+                Ok(Passed::Failed) => {}
+                // What the lost records had deleted is back, and may be in the way. The leaves that stay as
+                // they are get their turn at the end.
+                Err(Fault::NoSector) if rebuild => rebuild = false,
+                passed => return passed.and(Err(Fault::NoSector)),
+            }
+        }
+        self.count().await?;
+        self.roll().await?;
+        self.journal_mut().forget_skipped_damage();
+        Ok(())
+    }
+
+    /// Rebuilds the index if it has to, with the keys that are unknown taken to be absent.
+    pub(crate) async fn forget_lost(&mut self) -> Res {
+        loop {
+            self.device_mut().set_salvaging(false);
+            self.index.forget_nodes();
+            if self.index.is_whole().await? {
+                return Ok(());
+            }
+            self.device_mut().set_salvaging(true);
+            self.prepare_pass().await?;
+            self.call.rebuilds = true;
+            let pass = Pass {
+                repair: Some(&Repair::ForgetLost),
+                ..self.start_pass(&Victims::NONE)
+            };
+            self.index.pass(&pass).await?;
+            self.dirty = false;
+        }
+    }
+
+    /// Deletes all that is doomed, and records the ids that were found.
+    pub(crate) async fn complete_repair(&mut self) -> Res {
+        self.clear_backlog(u32::MAX).await?;
+        retrying!(self, self.record_state().await)
+    }
+
+    /// Ends a repair. One that has failed leaves the volume to be mounted again.
+    pub(crate) fn end_repair(&mut self, has_succeeded: bool) {
+        self.device_mut().set_salvaging(false);
+        self.mounted = has_succeeded;
+    }
+}
