@@ -1,0 +1,95 @@
+//! Damage to the newest journal sector, on which the mount depends.
+
+use norlog::{Transaction, Volume};
+
+use crate::cases::{Cases, seeds};
+use crate::contents::Inspect;
+use crate::device::Life;
+use crate::harm::{self, bad_byte, invert};
+use crate::items::{Item, differences};
+use crate::losses::{self, Loss};
+use crate::random::{Random, noise};
+use crate::rig::{KIB, Rig, SECTOR};
+use crate::verdict::Patient;
+
+/// The header, the marks and the first transactions.
+const START: usize = 450;
+
+#[test]
+fn a_bad_byte_at_the_start_of_the_head_costs_one_item_at_most() {
+    let mut cases = Cases::new();
+    for seed in 402..402 + 2 * seeds() {
+        let (used, mut random) = (Life { kib: 64, seed }.live(), Random(seed));
+        for offset in 0..START {
+            let mask = bad_byte(&mut random);
+            let name = format!("{}, head byte {offset} ^ {mask:#04x}", used.life);
+            cases.run(&name, || {
+                let patient = Patient::new(&used);
+                invert(&patient.flash, used.head * SECTOR + offset, &[mask]);
+                let left = patient.cure();
+                // A file takes its attributes with it.
+                let lost = differences(&used.newest, &left);
+                let lost = Vec::from_iter(lost.filter(|item| !matches!(item, Item::Attribute(..))));
+                assert!(lost.len() <= 1, "one byte cost {lost:?}");
+            });
+        }
+    }
+    cases.finish();
+}
+
+/// Three keys, each written twice. The second time two of them share a transaction.
+fn with_a_transaction(write_size: usize) -> Rig {
+    let mut rig = Rig::shaped(64 * KIB, write_size, SECTOR);
+    for key in ["one", "other", "after"] {
+        rig.put(key.as_bytes(), b"old").unwrap();
+    }
+    let (one, other) = (noise(1, 20), noise(2, 20));
+    let mut both = Transaction::new();
+    rig.commit(both.put(b"one", &one).put(b"other", &other))
+        .unwrap();
+    rig.put(b"after", b"new").unwrap();
+    rig
+}
+
+#[test]
+fn a_key_that_is_beyond_mending_costs_its_whole_transaction_and_no_other() {
+    for (write_size, value) in [(1, 1), (1, 2), (8, 1), (8, 2)] {
+        let rig = with_a_transaction(write_size);
+        // The key and its checksum come just before the value.
+        let at = harm::find(&rig.flash, &noise(value, 20))[0];
+        invert(&rig.flash, at - 6, &noise(3, 6));
+        let assert_skipped = |volume: &mut Volume<_>| {
+            assert_eq!(volume.value(b"one").unwrap(), b"old");
+            assert_eq!(volume.value(b"other").unwrap(), b"old");
+            assert_eq!(volume.value(b"after").unwrap(), b"new");
+        };
+
+        let mut salvaged = Rig::mount(&rig.flash, rig.config.salvage(0));
+        assert_skipped(&mut salvaged);
+        assert_eq!(losses::check(&mut salvaged).1, [Loss::Journal]);
+
+        let (mut repaired, mut lost) = (Rig::unmounted(&rig.flash, rig.config), Vec::new());
+        losses::repair(&mut repaired, &mut lost).unwrap();
+        assert_eq!(lost, [Loss::Journal]);
+        repaired.reboot();
+        assert_skipped(&mut repaired);
+    }
+}
+
+#[test]
+fn a_bad_byte_in_a_key_costs_nothing_and_reports_nothing() {
+    for (write_size, value) in [(1, 1), (1, 2), (8, 1), (8, 2)] {
+        let mut rig = with_a_transaction(write_size);
+        let expected = rig.contents();
+        let at = harm::find(&rig.flash, &noise(value, 20))[0];
+        invert(&rig.flash, at - 5, &[0x5a]);
+
+        let mut salvaged = Rig::mount(&rig.flash, rig.config.salvage(0));
+        salvaged.contents().assert_is(&expected);
+        assert_eq!(losses::check(&mut salvaged).1, []);
+
+        let mut repaired = Rig::unmounted(&rig.flash, rig.config);
+        repaired.repair(|damage| panic!("{damage:?}")).unwrap();
+        repaired.holds(&expected);
+    }
+}

@@ -1,0 +1,136 @@
+//! Every kind of damage to every sector of used volumes, and how much survives it.
+
+use norlog::{Role, SMALL_RAM};
+
+use crate::cases::{Cases, seeds};
+use crate::device::{Life, Used};
+use crate::harm::Harm;
+use crate::items::{self, Items, assert_same};
+use crate::losses;
+use crate::random::noise;
+use crate::verdict::Patient;
+
+/// The size in KiB, and how many volumes of it are swept.
+const SIZES: [(usize, u64); 2] = [(64, 6), (256, 3)];
+
+/// The percentage of the items that have their newest content.
+fn share(used: &Used, left: &Items) -> f64 {
+    let newest = used.newest.iter();
+    let kept = newest.filter(|(item, content)| left.get(item) == Some(content));
+    100.0 * kept.count() as f64 / used.newest.len() as f64
+}
+
+/// The least mean and worst shares that are accepted.
+fn floors(kib: usize, harm: Harm) -> (f64, f64) {
+    match (kib, harm) {
+        (_, Harm::Byte) => (99.0, 90.0),
+        (64, Harm::TwoBitsInEachPage) => (95.0, 70.0),
+        (_, Harm::TwoBitsInEachPage) => (98.0, 85.0),
+        // All of a small index can lie in the stretch, or in the sector.
+        (64, Harm::Garbage) => (90.0, 0.0),
+        (_, Harm::Garbage) => (96.0, 0.0),
+        (64, _) => (75.0, 0.0),
+        _ => (92.0, 0.0),
+    }
+}
+
+fn title(harm: Harm) -> &'static str {
+    match harm {
+        Harm::Byte => "one bad byte",
+        Harm::TwoBitsInEachPage => "two bad bits in each 256 B page",
+        Harm::Garbage => "16 to 300 B of garbage",
+        Harm::Erased => "all FFh",
+        Harm::Zeroed => "all 00h",
+    }
+}
+
+/// With `--nocapture` this prints the table of the documentation. Free sectors count too.
+#[test]
+fn any_damage_to_any_sector_is_repaired_and_most_items_survive() {
+    let (mut cases, mut rows) = (Cases::new(), Vec::new());
+    for (kib, volumes) in SIZES {
+        let lives = (0..volumes * seeds()).map(|seed| Life { kib, seed });
+        let mut shares = Harm::ALL.map(|harm| (kib, harm, Vec::new()));
+        for used in lives.map(Life::live) {
+            for (_, harm, shares) in &mut shares {
+                for sector in 0..used.roles.len() {
+                    shares.extend(cases.run(&Patient::name(&used, sector, *harm), || {
+                        share(&used, &Patient::struck(&used, sector, *harm).cure())
+                    }));
+                }
+            }
+        }
+        rows.extend(shares);
+    }
+
+    println!("| Volume | Damage to one sector | Cases | Mean | Worst |\n|---|---|--:|--:|--:|");
+    let mut too_low = Vec::new();
+    for (kib, harm, shares) in rows {
+        let (title, count) = (title(harm), shares.len());
+        let mean = shares.iter().sum::<f64>() / count as f64;
+        let worst = shares.into_iter().fold(100.0, f64::min);
+        println!("| {kib} KiB | {title} | {count} | {mean:.1}% | {worst:.1}% |");
+        let (least_mean, least_worst) = floors(kib, harm);
+        if mean < least_mean || worst < least_worst {
+            too_low.push((kib, harm));
+        }
+    }
+    if cases.finish() {
+        assert_eq!(too_low, [], "too little survives");
+    }
+}
+
+/// Each sector that is in use, with the kinds of damage taking turns.
+pub fn sample(used: &Used, turn: usize) -> impl Iterator<Item = (usize, Harm)> {
+    let sectors = (0..used.roles.len()).filter(|&sector| used.roles[sector] != Role::Free);
+    sectors.zip(Harm::ALL.into_iter().cycle().skip(turn))
+}
+
+#[test]
+fn small_ram_repairs_what_the_default_wrote() {
+    let mut cases = Cases::new();
+    for seed in 100..100 + 3 * seeds() {
+        let kib = if seed % 4 == 0 { 256 } else { 64 };
+        let used = Life { kib, seed }.live();
+        let turns = if kib == 64 { Harm::ALL.len() } else { 1 };
+        for (sector, harm) in (0..turns).flat_map(|turn| sample(&used, turn)) {
+            cases.run(&Patient::name(&used, sector, harm), || {
+                Patient::struck(&used, sector, harm).cure_with::<SMALL_RAM>()
+            });
+        }
+    }
+    cases.finish();
+}
+
+/// A sector that the repair took for free by mistake, or that it left unfit to write, shows only when
+/// its turn comes.
+#[test]
+fn what_is_left_outlasts_a_turn_of_every_sector() {
+    let mut cases = Cases::new();
+    for seed in (0..2 * seeds()).map(|n| 201 + 3 * n) {
+        let used = Life { kib: 64, seed }.live();
+        for (sector, harm) in (0..used.roles.len()).flat_map(|at| Harm::ALL.map(|h| (at, h))) {
+            cases.run(&Patient::name(&used, sector, harm), || {
+                let patient = Patient::struck(&used, sector, harm);
+                let mut volume: norlog::Volume<_> = patient.boot();
+                losses::repair(&mut volume, &mut Vec::new()).expect("repair");
+                let left = items::read(&mut volume);
+                for round in 0..80 {
+                    volume.put(b"busy", &noise(round, 1000)).expect("put");
+                }
+                volume.delete(b"busy").expect("delete");
+                let free = volume.space().expect("space").free() as usize;
+                volume.write_file("all", &noise(0, free)).expect("filling");
+                volume.remove("all").expect("remove");
+
+                volume = patient.boot();
+                volume.mount().expect("mount");
+                assert_eq!(losses::check(&mut volume).1, []);
+                assert_same(&items::read(&mut volume), &left, "after the turn");
+                assert_eq!(volume.space().unwrap().retired_sectors(), 0, "retired");
+                assert_eq!(patient.flash.violations(), []);
+            });
+        }
+    }
+    cases.finish();
+}
