@@ -4,8 +4,8 @@ use anyhow::Result;
 use clap::{Parser, Subcommand};
 
 use crate::commands::{
-    batch, check, convert, demo, files, format, info, keys, lifetime, log, pack, salvage, serve,
-    settings, wear,
+    batch, check, convert, demo, files, format, info, keys, lifetime, log, pack, repair, salvage,
+    serve, settings, wear,
 };
 use crate::console::Output;
 
@@ -176,11 +176,22 @@ pub enum Command {
 
     /// Extract whatever is intact, also from an image that will not mount
     ///
-    /// DIR gets settings.json, logs/ and files/. Files that could be read only in part go to
-    /// damaged/, and what other states of the volume add goes to older/ and newer/. What was lost
-    /// is named, and the exit status is 0 all the same: use check for a verdict.
+    /// DIR gets settings.json, logs/, files/ and any attributes.jsonl. Files that could be read only
+    /// in part go to damaged/, and what other states of the volume add goes to older/ and newer/.
+    /// What was lost is named, and the exit status is 0 all the same: use check for a verdict.
     #[command(after_help = examples!("norlog salvage dump.bin rescued --offset 1M"))]
     Salvage(salvage::Salvage),
+
+    /// Make a damaged volume sound and writable, in place, and name each loss
+    ///
+    /// Everything that can be verified is kept. A file with a damaged part is removed whole, so run
+    /// salvage first to keep the rest of it. A sound image is left untouched. The exit status is 0
+    /// if the volume is sound afterwards, whatever was lost.
+    #[command(after_help = examples!(
+        "norlog repair flash.img",
+        "norlog repair dump.bin --offset 1M --json"
+    ))]
+    Repair(repair::Repair),
 
     /// Map the erase count and the use of each sector
     #[command(after_help = examples!(
@@ -304,6 +315,7 @@ impl Command {
             Self::Log(LogCommand::Remove(log)) => log.remove(),
             Self::Check(command) => command.run(out),
             Self::Salvage(command) => command.run(out),
+            Self::Repair(command) => command.run(out),
             Self::Wear(command) => command.run(out),
             Self::Lifetime(command) => command.run(out),
             Self::Hex(command) => command.run(out),

@@ -24,6 +24,7 @@ mod sheet;
 mod text;
 mod units;
 mod value;
+mod verdict;
 mod writing;
 
 use std::io::Write;

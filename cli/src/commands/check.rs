@@ -3,13 +3,13 @@
 use std::io::Write;
 
 use anyhow::{Context, Result, ensure};
-use norlog::Damage;
 use serde::Serialize;
 
 use crate::console::Output;
 use crate::image::{Examined, Source};
-use crate::text::{self, plain};
+use crate::text;
 use crate::units::count;
+use crate::verdict::{ADVICE, Counts, Finding};
 
 #[derive(clap::Args)]
 pub struct Check {
@@ -21,32 +21,9 @@ pub struct Check {
 }
 
 #[derive(Serialize)]
-struct Finding {
-    kind: &'static str,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    name: Option<String>,
-}
-
-impl From<Damage<'_>> for Finding {
-    fn from(damage: Damage<'_>) -> Self {
-        let (kind, name) = match damage {
-            Damage::Key(key) => ("key", Some(plain(key))),
-            Damage::Log(name) => ("log", Some(plain(name))),
-            Damage::File(path) => ("file", Some(plain(path))),
-            Damage::Index => ("index", None),
-            Damage::Journal => ("journal", None),
-            _ => ("metadata", None),
-        };
-        Self { kind, name }
-    }
-}
-
-#[derive(Serialize)]
 struct Verdict {
-    keys: u32,
-    logs: u32,
-    files: u32,
-    directories: u32,
+    #[serde(flatten)]
+    counts: Counts,
     corrected_reads: u32,
     damaged: Vec<Finding>,
 }
@@ -59,14 +36,11 @@ impl Check {
         let mut damaged = Vec::new();
         let report = volume.check(|damage| damaged.push(Finding::from(damage)));
         let report = report.with_context(|| self.source.name())?;
-        if !mounts && !damaged.iter().any(|finding| finding.kind == "journal") {
-            damaged.insert(0, Damage::Journal.into());
+        if !mounts && !damaged.contains(&Finding::Journal) {
+            damaged.insert(0, Finding::Journal);
         }
         let verdict = Verdict {
-            keys: report.keys(),
-            logs: report.logs(),
-            files: report.files(),
-            directories: report.dirs(),
+            counts: report.into(),
             corrected_reads: report.corrected(),
             damaged,
         };
@@ -75,11 +49,15 @@ impl Check {
         } else {
             verdict.print(out)?;
         }
+        let name = self.source.name();
+        ensure!(
+            verdict.damaged.iter().all(|found| *found == Finding::Leak),
+            "{name}: damaged in {}; {ADVICE}",
+            count(verdict.damaged.len() as u64, "place")
+        );
         ensure!(
             verdict.damaged.is_empty(),
-            "{}: damaged in {}; `norlog salvage` extracts what is intact",
-            self.source.name(),
-            count(verdict.damaged.len() as u64, "place")
+            "{name}: earlier damage has leaked some space; `norlog repair` frees it"
         );
         Ok(())
     }
@@ -87,28 +65,27 @@ impl Check {
 
 impl Verdict {
     fn print(&self, out: &mut Output) -> Result<()> {
-        for Finding { kind, name } in &self.damaged {
-            match name {
-                Some(name) => writeln!(out, "damaged {kind}: {name}")?,
-                None => writeln!(out, "damaged {kind}, which may hide or outdate other items")?,
-            }
+        const HIDES: &str = "which may hide or outdate other items";
+        for finding in &self.damaged {
+            match finding {
+                Finding::Key(key) => writeln!(out, "damaged key: {key}"),
+                Finding::Log(name) => writeln!(out, "damaged log: {name}"),
+                Finding::File(path) => writeln!(out, "damaged file: {path}"),
+                Finding::Index => writeln!(out, "damaged index, {HIDES}"),
+                Finding::Journal => writeln!(out, "damaged journal, {HIDES}"),
+                Finding::Metadata => writeln!(out, "damaged metadata, {HIDES}"),
+                Finding::Leak => writeln!(out, "leaked space, which nothing leads to"),
+            }?;
         }
         if self.corrected_reads > 0 {
             let reads = count(self.corrected_reads, "read");
             writeln!(out, "corrected a flipped bit in {reads}")?;
         }
-        Ok(writeln!(
-            out,
-            "{} {}, {}, {} and {}",
-            if self.damaged.is_empty() {
-                "ok:"
-            } else {
-                "checked"
-            },
-            count(self.keys, "key"),
-            count(self.logs, "log"),
-            count(self.files, "file"),
-            count(self.directories, "directory")
-        )?)
+        let verdict = if self.damaged.is_empty() {
+            "ok:"
+        } else {
+            "checked"
+        };
+        Ok(writeln!(out, "{verdict} {}", self.counts)?)
     }
 }

@@ -11,6 +11,7 @@ pub mod keys;
 pub mod lifetime;
 pub mod log;
 pub mod pack;
+pub mod repair;
 pub mod salvage;
 pub mod serve;
 pub mod settings;

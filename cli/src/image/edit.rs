@@ -44,18 +44,23 @@ impl Target {
 
     /// As [`change`](Self::change), for a command that also saves on its way.
     pub fn edit(&self, change: impl FnOnce(&mut Edit) -> Result<()>) -> Result<()> {
-        let name = || self.source.name();
-        let file = LockedFile::open(&self.source.image).with_context(name)?;
-        let dump = Dump::raw(file.read().with_context(name)?);
-        super::ensure_raw(&dump.bytes).with_context(name)?;
-        let partition = self.source.locate(&dump)?;
-        let mut edit = Edit::new(self, file, dump.bytes, partition);
+        let mut edit = self.open()?;
         let mounted = edit
             .volume
             .mount()
             .map_err(|error| self.source.mount_failure(error));
         let changed = mounted.and_then(|()| change(&mut edit));
         edit.finish(changed)
+    }
+
+    /// Locks and reads the image. Its volume is not mounted yet.
+    pub fn open(&self) -> Result<Edit> {
+        let name = || self.source.name();
+        let file = LockedFile::open(&self.source.image).with_context(name)?;
+        let dump = Dump::raw(file.read().with_context(name)?);
+        super::ensure_raw(&dump.bytes).with_context(name)?;
+        let partition = self.source.locate(&dump)?;
+        Ok(Edit::new(self, file, dump.bytes, partition))
     }
 }
 
@@ -91,14 +96,18 @@ impl Edit {
         }
     }
 
+    /// Whether the flash has been written since the file last matched it.
+    pub fn is_changed(&self) -> bool {
+        self.flash.stats().writes() != self.saved_writes
+    }
+
     /// Makes everything done so far durable.
     pub fn save(&mut self) -> Result<()> {
-        let writes = self.flash.stats().writes();
-        if writes != self.saved_writes {
+        if self.is_changed() {
             self.content[self.partition.range()].copy_from_slice(&self.flash.to_bytes());
             let replaced = self.file.replace(&self.content);
             replaced.with_context(|| format!("{}: cannot save", self.name))?;
-            self.saved_writes = writes;
+            self.saved_writes = self.flash.stats().writes();
         }
         Ok(())
     }

@@ -9,14 +9,12 @@ use anyhow::{Result, bail, ensure};
 use norlog::{FORMAT_VERSION, Label};
 
 use super::Partition;
-use crate::device::{Geometry, SMALLEST_SECTOR, Units};
+use super::label::{self, NAME, NAME_AT};
+use crate::device::{Geometry, MAX_VOLUME, SMALLEST_SECTOR, Units};
 use crate::{foreign, units};
 
 /// How many other volumes a message names.
 pub const MAX_HINTS: usize = 8;
-
-/// How far into a sector a label's name is.
-const NAME_AT: usize = 8;
 
 /// The newest label of each volume, by the volume's start. That is negative if the file begins
 /// inside the volume.
@@ -54,7 +52,7 @@ pub fn anywhere<'a>(pieces: impl Iterator<Item = (u32, &'a [u8])>) -> Volumes {
         let address = i64::from(address);
         labels(piece, 0).for_each(|(at, label)| note_label(&mut volumes, address + at, label));
         let names = piece.windows(4).skip(NAME_AT).enumerate();
-        let places = names.filter(|(_, name)| name == b"NLOG").map(|(at, _)| at);
+        let places = names.filter(|(_, name)| name == NAME).map(|(at, _)| at);
         unaligned.extend(
             places.filter_map(|at| Some((address + at as i64, norlog::probe(&piece[at..])?))),
         );
@@ -83,8 +81,20 @@ pub fn write_size(file: &[u8]) -> Result<u32, String> {
     })
 }
 
+/// A damaged label of the volume at `offset`. A volume that has been written little has only one.
+fn mended_label(file: &[u8], offset: u32) -> Option<Label> {
+    let volume = file.get(offset as usize..)?;
+    let sectors = volume.chunks(SMALLEST_SECTOR as usize);
+    let places = (0..MAX_VOLUME).step_by(SMALLEST_SECTOR as usize);
+    let mut sectors = places
+        .zip(sectors)
+        .filter(|(_, bytes)| norlog::probe(bytes).is_none());
+    sectors.find_map(|(at, bytes)| label::mend(bytes).filter(|label| label.offset() == at))
+}
+
 pub fn find(file: &[u8], offset: u32, size: Option<u32>) -> Result<Partition> {
-    let Some(label) = volumes(file, offset % SMALLEST_SECTOR).remove(&offset.into()) else {
+    let whole = volumes(file, offset % SMALLEST_SECTOR).remove(&offset.into());
+    let Some(label) = whole.or_else(|| mended_label(file, offset)) else {
         bail!(absence(file, offset, size));
     };
     ensure!(

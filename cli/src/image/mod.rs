@@ -5,17 +5,19 @@
 
 mod edit;
 mod extract;
+mod label;
 mod locate;
 
 use std::ops::Range;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow, bail};
-use norlog::{Config, Error};
+use norlog::{Config, Damage, Error};
 use norlog_sim::Flash;
 
 use crate::addressed::Format;
 use crate::device::{Device, Geometry, StoreError, Volume};
+use crate::verdict::ADVICE;
 use crate::{console, contents, host, text, units};
 
 pub use edit::{Edit, PowerCut, Target};
@@ -155,34 +157,42 @@ impl Source {
 
     pub fn examine_at(&self, file: &[u8], partition: Partition) -> Result<Examined> {
         let flash = partition.flash(file);
-        let (age, volume, mounts) = match mount(&flash, partition.geometry.config().read_only()) {
-            Ok(volume) => (0, volume, true),
+        let mounted = mount(&flash, partition.geometry.config().read_only());
+        let mounts = mounted.is_ok();
+        let (age, volume, lacks_changes) = match mounted {
+            Ok(volume) => (0, volume, false),
             Err(error) => {
                 let failure = format!("{}: {error}", self.name());
-                let best = best_state(&flash, partition.geometry);
-                let (age, volume) =
-                    best.context(format!("{failure}; nothing in it can be read"))?;
-                console::note(format!(
-                    "{failure}; what follows may lack the newest changes"
-                ));
-                (age, volume, false)
+                if let Some(volume) = mended(&flash, partition.geometry) {
+                    console::note(format!("{failure}; it can be mended, and lacks no change"));
+                    (0, volume, false)
+                } else {
+                    let best = best_state(&flash, partition.geometry);
+                    let (age, volume) =
+                        best.context(format!("{failure}; nothing in it can be read"))?;
+                    console::note(format!(
+                        "{failure}; what follows may lack the newest changes or earlier ones, \
+                         and show older values"
+                    ));
+                    (age, volume, true)
+                }
             }
         };
         Ok(Examined {
             volume,
             partition,
             mounts,
+            lacks_changes,
             age,
             flash,
         })
     }
 
     fn mount_failure(&self, error: StoreError) -> anyhow::Error {
-        let advice = match error {
-            Error::Damaged | Error::Corrupt => "; `norlog salvage` extracts what is intact",
-            _ => "",
-        };
-        anyhow!("{}: {error}{advice}", self.name())
+        match error {
+            Error::Damaged | Error::Corrupt => anyhow!("{}: {error}; {ADVICE}", self.name()),
+            _ => anyhow!("{}: {error}", self.name()),
+        }
     }
 }
 
@@ -192,6 +202,8 @@ pub struct Examined {
     pub partition: Partition,
     /// Whether firmware could mount it too.
     pub mounts: bool,
+    /// Whether part of the journal is lost.
+    pub lacks_changes: bool,
     /// Its place among the [`states`].
     pub age: usize,
     pub flash: Flash,
@@ -203,6 +215,19 @@ pub fn states(flash: &Flash, geometry: Geometry) -> impl Iterator<Item = Volume>
         .map(move |back| mount(flash, geometry.config().salvage(back)))
         .take_while(|state| !matches!(state, Err(Error::NotFormatted)))
         .flatten()
+}
+
+/// The newest state with the volume's own structures mended, unless part of the journal is lost.
+pub fn mended(flash: &Flash, geometry: Geometry) -> Option<Volume> {
+    let (mut volume, mut is_whole) = (mount(flash, geometry.config().salvage(0)).ok()?, true);
+    let checked = volume.check(|damage| is_whole &= damage != Damage::Journal);
+    (checked.is_ok() && is_whole).then_some(volume)
+}
+
+/// What a repair would leave. It works on a copy of the flash.
+pub fn repaired(flash: &Flash, geometry: Geometry) -> Option<Volume> {
+    let mut volume = Volume::new(Device::new(flash.fork()), geometry.config());
+    volume.repair(|_| {}).ok().map(|_| volume)
 }
 
 /// The newest state that is more than a fragment, and its place among the states. A journal sector

@@ -2,11 +2,11 @@
 
 use crate::{Bench, noise};
 
-const VALUE: &[u8] = b"the value that will be damaged";
+pub const VALUE: &[u8] = b"the value that will be damaged";
 const RECORD: &[u8] = b"the record that will be damaged";
 
 /// Keys, a log and files, with enough written after them that they have left the journal's tail.
-fn filled() -> Bench {
+pub fn filled() -> Bench {
     let bench = Bench::formatted("256K");
     bench.firmware(|volume| {
         volume.put(b"victim", VALUE).unwrap();
@@ -37,7 +37,14 @@ pub fn damage(bench: &Bench, content: &[u8], mask: u8) {
     bench.write("img", image);
 }
 
-fn damaged() -> Bench {
+pub fn newest_sector(image: &mut [u8]) -> &mut [u8] {
+    let sectors = image
+        .chunks_mut(4096)
+        .filter_map(|s| Some((norlog::probe(s)?.sequence(), s)));
+    sectors.max_by_key(|(sequence, _)| *sequence).unwrap().1
+}
+
+pub fn damaged() -> Bench {
     let bench = filled();
     for content in [VALUE, RECORD, &noise(1, 20_000)[10_000..10_008]] {
         damage(&bench, content, 0xFF);
@@ -144,11 +151,7 @@ fn salvage_extracts_all_but_the_damage() {
 fn salvage_reads_a_volume_that_will_not_mount() {
     let bench = filled();
     let mut image = bench.read("img");
-    let sectors = image
-        .chunks_mut(4096)
-        .filter_map(|s| Some((norlog::probe(s)?.sequence(), s)));
-    let (_, newest) = sectors.max_by_key(|(sequence, _)| *sequence).unwrap();
-    newest[24..56].fill(0);
+    newest_sector(&mut image)[24..56].fill(0);
     bench.write("img", image);
     bench.refuses("get img bystander", "norlog salvage");
     assert!(

@@ -11,6 +11,8 @@ mod logs;
 mod manual;
 mod programmer;
 mod provision;
+mod repair;
+mod salvage;
 mod serve;
 mod sheet_values;
 mod sheets;

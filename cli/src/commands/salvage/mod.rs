@@ -3,27 +3,24 @@
 //! Only bytes that passed their checksum are written. What may be incomplete or out of date is kept
 //! apart from the rest, under `damaged/`, `older/` and `newer/`.
 
+mod holes;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Display};
-use std::fs::File;
-use std::io::{self, BufWriter, Seek, Write};
-use std::ops::Range;
+use std::io::{self, BufWriter, Write};
 
 use anyhow::Result;
-use embedded_io::SeekFrom;
-use norlog::OpenOptions;
+use norlog::{Damage, LogInfo};
+use serde::Serialize;
 
 use super::pack::Destination;
 use crate::console::{self, Output};
-use crate::contents::{self, Listing, Node, log_name};
+use crate::contents::{self, Listing, Node, Record, log_name};
 use crate::device::Volume;
 use crate::host::Folder;
 use crate::image::{self, Source};
 use crate::units::count;
 use crate::{sheet, text};
-
-/// A damaged file is read in steps well below the size of a checksummed chunk.
-const STEP: u32 = 32;
 
 #[derive(clap::Args)]
 pub struct Salvage {
@@ -43,9 +40,18 @@ impl Salvage {
         let mut best = self.source.examine_at(&dump.bytes, partition)?;
         let folder = self.destination.open(&self.source)?;
         let mut rescue = Rescue::new(&folder);
-        if !best.mounts {
+        // A mount that succeeds mends nothing, and so may show less.
+        if best.mounts
+            && let Some(mended) = image::mended(&best.flash, partition.geometry)
+        {
+            best.volume = mended;
+        }
+        if best.lacks_changes {
             rescue.tally.losses = 1;
             rescue.incomplete.extend(SECTIONS);
+        }
+        if has_unreadable_log(&mut best.volume) {
+            rescue.repaired = image::repaired(&best.flash, partition.geometry);
         }
         rescue.extract(&mut best.volume)?;
         writeln!(out, "salvaged {}", rescue.tally)?;
@@ -64,6 +70,21 @@ impl Salvage {
         }
         Ok(())
     }
+}
+
+fn info(volume: &mut Volume, name: &str) -> Option<LogInfo> {
+    let log = volume.open_log(name).ok()?;
+    volume.log_info(log).ok()
+}
+
+fn has_unreadable_log(volume: &mut Volume) -> bool {
+    let logs = contents::logs(volume).map_or(Vec::new(), |logs| logs.items);
+    logs.iter().any(|name| info(volume, name).is_none())
+}
+
+fn records(volume: &mut Volume, name: &str) -> Result<Listing<Record>> {
+    let log = volume.open_log(name)?;
+    contents::records(volume, log, 0)
 }
 
 const SECTIONS: [Section; 3] = [Section::Keys, Section::Logs, Section::Files];
@@ -100,6 +121,14 @@ impl Display for Tally {
     }
 }
 
+/// A line of `attributes.jsonl`.
+#[derive(Serialize)]
+struct Attribute {
+    path: String,
+    id: u8,
+    hex: String,
+}
+
 struct Rescue<'a> {
     folder: &'a Folder<'a>,
     /// Where the state in hand goes. The best goes to the top of the folder.
@@ -107,10 +136,15 @@ struct Rescue<'a> {
     tally: Tally,
     /// Where the best state has lost something. Other states are searched only there.
     incomplete: BTreeSet<Section>,
+    /// The volume as a repair leaves it, where a log that has lost its options can be read again.
+    repaired: Option<Volume>,
     /// What is out already, from any state.
     keys: BTreeSet<Vec<u8>>,
     records: BTreeMap<String, BTreeSet<u64>>,
     files: BTreeSet<Vec<String>>,
+    attributes: BTreeSet<(String, u8)>,
+    /// The paths that had no damaged attribute.
+    described: BTreeSet<String>,
 }
 
 impl<'a> Rescue<'a> {
@@ -120,9 +154,12 @@ impl<'a> Rescue<'a> {
             prefix: Vec::new(),
             tally: Tally::default(),
             incomplete: BTreeSet::new(),
+            repaired: None,
             keys: BTreeSet::new(),
             records: BTreeMap::new(),
             files: BTreeSet::new(),
+            attributes: BTreeSet::new(),
+            described: BTreeSet::new(),
         }
     }
 
@@ -204,16 +241,59 @@ impl<'a> Rescue<'a> {
     }
 
     fn extract_files(&mut self, volume: &mut Volume) -> Result<()> {
+        let losses = self.tally.losses;
         let nodes = self.readable(contents::tree(volume, &[]), "files");
+        if self.is_best() && self.tally.losses > losses {
+            self.name_unlisted(volume, &nodes);
+        }
+        let mut attributes = Vec::new();
         let progress = console::progress("salvaging", nodes.len() as u64);
         for node in progress.wrap_iter(nodes.into_iter()) {
+            attributes.extend(self.new_attributes(volume, node.path()));
             if node.is_dir && self.is_best() {
                 self.folder.create_dir(&self.path("files", &node.names))?;
             } else if !node.is_dir && !self.files.contains(&node.names) {
                 self.extract_file(volume, node)?;
             }
         }
-        Ok(())
+        if attributes.is_empty() {
+            return Ok(());
+        }
+        self.write(&self.path("attributes.jsonl", &[]), |out| {
+            let mut lines = attributes.iter();
+            lines.try_for_each(|line| Ok(writeln!(out, "{}", text::json(line)?)?))
+        })
+    }
+
+    /// A listing steps over a damaged entry without its name, which the store's check does give.
+    fn name_unlisted(&self, volume: &mut Volume, listed: &[Node]) {
+        let listed = BTreeSet::from_iter(listed.iter().map(Node::path));
+        // The loss is counted already, whether or not this can name it.
+        _ = volume.check(|damage| match damage {
+            Damage::File(path) if !listed.contains(path) => {
+                console::note(format!("{}: damaged, and not extracted", text::plain(path)));
+            }
+            _ => {}
+        });
+    }
+
+    /// The attributes of `path` that are not out yet.
+    fn new_attributes(&mut self, volume: &mut Volume, path: String) -> Vec<Attribute> {
+        if self.described.contains(&path) {
+            return Vec::new();
+        }
+        let listing = contents::attributes(volume, &path);
+        if listing.as_ref().is_ok_and(|listing| listing.gaps == 0) {
+            self.described.insert(path.clone());
+        }
+        let mut found = self.readable(listing, &format!("attributes of {}", text::plain(&path)));
+        found.retain(|(id, _)| self.attributes.insert((path.clone(), *id)));
+        let lines = found.into_iter().map(|(id, bytes)| Attribute {
+            path: path.clone(),
+            id,
+            hex: hex::encode(bytes),
+        });
+        lines.collect()
     }
 
     fn extract_keys(&mut self, volume: &mut Volume) -> Result<()> {
@@ -234,10 +314,32 @@ impl<'a> Rescue<'a> {
         })
     }
 
+    fn readable_records(&mut self, volume: &mut Volume, name: &str) -> Vec<Record> {
+        let (info, listing) = (info(volume, name), records(volume, name));
+        if info.is_none()
+            && self.is_best()
+            && let Some(repaired) = &mut self.repaired
+            && let Ok(kept) = records(repaired, name)
+            && kept.items.len() > listing.as_ref().map_or(0, |listing| listing.items.len())
+        {
+            self.lose(format!(
+                "{}: damaged; its copy may lack records, or have some that it had dropped",
+                log_name(name)
+            ));
+            return kept.items;
+        }
+        let mut what = format!("records of {}", log_name(name));
+        if let (Some(info), Ok(listing)) = (info, &listing) {
+            let missing = holes::missing_numbers(info.first_seq()..info.next_seq(), &listing.items);
+            if !missing.is_empty() {
+                what += &format!("; missing: {}", missing.join(", "));
+            }
+        }
+        self.readable(listing, &what)
+    }
+
     fn extract_log(&mut self, volume: &mut Volume, name: &str) -> Result<()> {
-        let log = volume.open_log(name).map_err(Into::into);
-        let listing = log.and_then(|log| contents::records(volume, log, 0));
-        let mut records = self.readable(listing, &format!("records of {}", log_name(name)));
+        let mut records = self.readable_records(volume, name);
         let seen = self.records.entry(name.into()).or_default();
         records.retain(|record| seen.insert(record.seq));
         self.tally.records += records.len() as u64;
@@ -265,7 +367,7 @@ impl<'a> Rescue<'a> {
             let out = self
                 .folder
                 .create_file(&self.path("damaged", &node.names))?;
-            let holes = copy_around_damage(volume, &node, out)?;
+            let holes = holes::copy_around_damage(volume, &node, out)?;
             let holes: Vec<_> = holes.iter().map(|hole| format!("{hole:?}")).collect();
             self.lose(format!(
                 "{}: damaged; its copy under damaged/ has zeros for bytes {}",
@@ -275,33 +377,4 @@ impl<'a> Rescue<'a> {
         }
         Ok(())
     }
-}
-
-/// Copies what can be read of a file, and returns the ranges that cannot.
-fn copy_around_damage(volume: &mut Volume, node: &Node, mut out: File) -> Result<Vec<Range<u32>>> {
-    out.set_len(node.size.into())?;
-    let mut holes: Vec<Range<u32>> = Vec::new();
-    let mut file = volume.open(&node.path(), OpenOptions::new().read()).ok();
-    let mut buffer = [0; STEP as usize];
-    let mut at = 0;
-    while at < node.size {
-        let read = file.as_mut().and_then(|file| {
-            let mut io = volume.file(file);
-            io.seek(SeekFrom::Start(at.into())).ok()?;
-            io.read(&mut buffer).ok().filter(|&len| len > 0)
-        });
-        let end = node
-            .size
-            .min(at.saturating_add(read.map_or(STEP, |len| len as u32)));
-        match (read, holes.last_mut()) {
-            (Some(len), _) => {
-                out.seek(io::SeekFrom::Start(at.into()))?;
-                out.write_all(&buffer[..len])?;
-            }
-            (None, Some(hole)) if hole.end == at => hole.end = end,
-            (None, _) => holes.push(at..end),
-        }
-        at = end;
-    }
-    Ok(holes)
 }
