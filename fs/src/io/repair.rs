@@ -16,7 +16,6 @@ use crate::bytes::rest;
 use crate::error::{Error, Fault, Res, intact};
 use crate::format::frame::Seed;
 use crate::format::key::{Key, space};
-use crate::format::span::Span;
 use embedded_storage_async::nor_flash::NorFlash;
 
 impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
@@ -90,7 +89,8 @@ match volume.mount().await {
             let suspects = self.files().find_suspects().await?;
             let (mut key, mut included) = (Key::new(space::ENTRY, &[]), true);
             while let Some(span) = self
-                .next_readable(&mut key, &mut included, space::ENTRY)
+                .store
+                .step_past_damage(&mut key, &mut included, &[space::ENTRY])
                 .await?
             {
                 if self.files().is_suspect(span, &suspects).await? && dropped.push(span.at).is_ok()
@@ -100,20 +100,6 @@ match volume.mount().await {
             }
         }
         self.store.rewrite(&dropped).await.map(|()| findings)
-    }
-
-    /// One step through a key space, past any lost parts of the index.
-    async fn next_readable(
-        &mut self,
-        key: &mut Key,
-        included: &mut bool,
-        space: u8,
-    ) -> Res<Option<Span>> {
-        loop {
-            if let Some(found) = intact(self.store.step(key, included, &[space]).await)? {
-                return Ok(found);
-            }
-        }
     }
 
     /// Says whether it has changed anything.
@@ -126,7 +112,11 @@ match volume.mount().await {
         let mut has_changed = false;
         for space in [space::SETTING, space::LOG_NAME, space::ENTRY] {
             let (mut key, mut included) = (Key::new(space, &[]), true);
-            while let Some(span) = self.next_readable(&mut key, &mut included, space).await? {
+            while let Some(span) = self
+                .store
+                .step_past_damage(&mut key, &mut included, &[space])
+                .await?
+            {
                 let is_whole = match space {
                     space::SETTING => {
                         let seed = Seed::value(rest(&key, 1));

@@ -8,53 +8,70 @@ use crate::error::{Fault, Res, ensure, intact};
 use crate::format::entries::Towards;
 use crate::format::frame::Seed;
 use crate::format::items::Inode;
-use crate::format::key::{Id, Key, Part, space};
+use crate::format::key::{ID_PREFIX, Id, Key, Part, space};
 use crate::format::span::Span;
 use embedded_storage_async::nor_flash::NorFlash;
 
-/// One loss can catch a body for each writer, and one that was being removed.
+/// The most files that a repair removes for having been changed after a loss.
 pub(crate) const MAX_SUSPECTS: usize = 32;
 
 /// Bodies that may have lost some of a change and kept the rest.
 pub(crate) type Suspects = heapless::Vec<Id, MAX_SUSPECTS>;
 
 impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
-    /// Goes through the tail of a salvage. A change of several commits starts by storing a marker, and ends by
-    /// deleting that and any patch. A body is suspect if records were lost between the two.
+    /// Goes through the tail of a salvage. A body is suspect if it is changed after a loss and is older than that,
+    /// since the lost records may have changed it too.
     #[inline(never)]
     pub(crate) async fn find_suspects(&mut self) -> Res<Suspects> {
-        let (mut suspects, mut scan, mut count) = (Suspects::new(), TailScan::START, 0);
-        while let Some(span) = self.store.next_in_tail(&mut scan).await? {
+        let (mut suspects, mut scan) = (Suspects::new(), TailScan::START);
+        let (mut count, mut has_lost, mut cleared) = (0, false, Id::NONE);
+        while self.store.next_in_tail(&mut scan).await?.is_some() {
+            if core::mem::take(&mut scan.has_lost) {
+                (has_lost, cleared) = (true, Id::NONE);
+            }
             let (key, body) = (&scan.cursor.key, scan.cursor.key.id());
+            let is_change = key.space() == space::ORPHAN
+                || key.is_part(Part::Extent)
+                || key.is_part(Part::Patch);
             count += 1;
-            let is_ending =
-                span.live().is_none() && (key.space() == space::ORPHAN || key.is_part(Part::Patch));
-            if scan.has_lost
-                && is_ending
-                && !suspects.contains(&body)
-                && !self.is_marked_since_loss(body, count).await?
-            {
-                let _ = suspects.push(body);
+            if has_lost && is_change && body != cleared && !suspects.contains(&body) {
+                if self.is_settled_since_loss(body, count).await? {
+                    cleared = body;
+                } else {
+                    let _ = suspects.push(body);
+                }
             }
         }
         Ok(suspects)
     }
 
-    /// Whether the tail's first `count` entries store a marker for `body` after their last loss.
+    /// Whether `body` is made or removed after the last loss among the tail's first `count` entries. Either
+    /// stores a marker, but for a small body, which is made by one extent and then its entry.
     #[inline(never)]
-    async fn is_marked_since_loss(&mut self, body: Id, count: u32) -> Res<bool> {
-        let (mut scan, mut is_marked) = (TailScan::START, false);
-        for _ in 0..count {
+    async fn is_settled_since_loss(&mut self, body: Id, count: u32) -> Res<bool> {
+        let (mut scan, mut is_settled, mut follows_start) = (TailScan::START, false, false);
+        for number in 0..=count {
             let item = self
                 .store
                 .next_in_tail(&mut scan)
                 .await?
                 .and_then(Span::live);
+            if core::mem::take(&mut scan.has_lost) {
+                if number == count {
+                    break;
+                }
+                (is_settled, follows_start) = (false, false);
+            }
             let key = &scan.cursor.key;
-            is_marked &= !core::mem::take(&mut scan.has_lost);
-            is_marked |= item.is_some() && key.space() == space::ORPHAN && key.id() == body;
+            let is_marker = item.is_some() && key.space() == space::ORPHAN;
+            let is_whole =
+                key.len() == ID_PREFIX || key.get(ID_PREFIX..) == Some(&[Part::Extent as u8]);
+            is_settled |= is_marker && is_whole && key.id() == body
+                || follows_start
+                    && (is_marker && key.len() == ID_PREFIX || key.space() == space::ENTRY);
+            follows_start = item.is_some() && **key == *Key::extent(body, Part::Extent, 0);
         }
-        Ok(is_marked)
+        Ok(is_settled)
     }
 
     /// Whether the entry at `span` is of a file with a suspect body. One with an empty body is suspect too, as
@@ -87,8 +104,13 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
         };
         self.store.note_id(inode.id);
         self.store.note_id(inode.body);
-        Ok(intact(self.verify(&inode).await)?.is_some()
-            && intact(self.verify_layout(&inode).await)?.is_some())
+        Ok(self.has_whole_content(&inode).await?
+            && self.damaged_attribute(inode.id).await?.is_none())
+    }
+
+    async fn has_whole_content(&mut self, inode: &Inode) -> Res<bool> {
+        Ok(intact(self.verify_content(inode).await)?.is_some()
+            && intact(self.verify_layout(inode).await)?.is_some())
     }
 
     /// Fails unless a body's extents and markers are as commits leave them when none is missing.
@@ -127,35 +149,36 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
     pub(crate) async fn repair(&mut self, key: &Key) -> Res {
         let span = self.store.get(key).await?.ok_or(Fault::Corrupt)?;
         match self.read_entry(span).await?.inode {
-            Some(inode)
-                if intact(self.verify_content(&inode).await)?.is_some()
-                    && intact(self.verify_layout(&inode).await)?.is_some() =>
-            {
-                self.remove_damaged_attributes(inode.id).await
+            Some(inode) if self.has_whole_content(&inode).await? => {
+                while let Some(attribute) = self.damaged_attribute(inode.id).await? {
+                    self.store.delete(&attribute).await?;
+                }
+                Ok(())
             }
             _ => self.discard_entry(key).await,
         }
     }
 
-    async fn remove_damaged_attributes(&mut self, id: Id) -> Res {
+    /// The key of the first damaged attribute. Whether a lost part of the index had any is unknown.
+    async fn damaged_attribute(&mut self, id: Id) -> Res<Option<Key>> {
         let prefix = Key::part(id, Part::Attribute, &[]);
         let (mut key, mut included) = (prefix, true);
-        loop {
-            match intact(self.store.step(&mut key, &mut included, &prefix).await)? {
-                Some(None) => return Ok(()),
-                Some(Some(span))
-                    if intact(
-                        self.store
-                            .read_frame(span, Seed::ITEM, &mut [], &mut [])
-                            .await,
-                    )?
-                    .is_none() =>
-                {
-                    self.store.delete(&key).await?;
-                }
-                _ => {}
+        while let Some(span) = self
+            .store
+            .step_past_damage(&mut key, &mut included, &prefix)
+            .await?
+        {
+            if intact(
+                self.store
+                    .read_frame(span, Seed::ITEM, &mut [], &mut [])
+                    .await,
+            )?
+            .is_none()
+            {
+                return Ok(Some(key));
             }
         }
+        Ok(None)
     }
 
     /// Removes the entry under `key`, whatever it is and holds.

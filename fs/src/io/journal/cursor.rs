@@ -198,11 +198,17 @@ impl Cursor {
         device: &mut Device<F>,
         at: Addr,
         lead: u32,
-        mends: bool,
+        is_last_try: bool,
     ) -> Res<Option<Addr>> {
         let (count, is_whole) = (lead as u8, lead as u8 & SAME_LENGTH == 0);
         let len = usize::from(count & !SAME_LENGTH);
-        let total = if is_whole { len } else { self.key.len() };
+        // A key that is unsure may be too short, and what it has in common with the last is most likely its space.
+        let least = if self.is_key_unsure { len + 1 } else { 0 };
+        let total = if is_whole {
+            len
+        } else {
+            self.key.len().max(least)
+        };
         let frame = Span::new(at + LEAD_LEN as u32, (len + CHECK_LEN) as u32);
         let seed = Seed::key(self.sequence.0, (lead >> 16) as u16, count);
         if len > total || total > MAX_ITEM_KEY {
@@ -210,14 +216,15 @@ impl Cursor {
         }
         // A wrong guess must not spoil the key before, so the frame is checked before it is read.
         let syndrome = device.syndrome(frame, seed, &mut [], &mut []).await;
-        if syndrome.flipped_bit().is_none()
-            && !(mends && device.is_salvaging() && syndrome.wider_damage().is_some())
-        {
+        if syndrome.flipped_bit().is_none() && !(is_last_try && device.is_salvaging()) {
             return Ok(None);
         }
-        device
-            .read_structure(frame, seed, self.key.end_mut(total, len))
-            .await?;
+        let suffix = self.key.end_mut(total, len);
+        if intact(device.read_structure(frame, seed, suffix).await)?.is_none() {
+            // What is left of it is the best guess at what the next key builds on.
+            device.syndrome(frame, seed, suffix, &mut []).await;
+            return Ok(None);
+        }
         self.is_key_unsure &= !is_whole;
         Ok(Some(frame.end()))
     }

@@ -1,10 +1,10 @@
 //! Finding the head among the sectors of the flash.
 
-use super::Journal;
 use super::cursor::{Cursor, Record};
 use super::device::Marks;
 use super::load::BEGIN;
 use super::sectors::Rank;
+use super::{Journal, TailScan};
 use crate::error::{Fault, Res, ensure};
 use crate::format::geometry::{GUARD_LEN, Sector, VOID_MARKS};
 use crate::format::header::{Header, Sequence, State};
@@ -45,7 +45,10 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
             // Records are written only after the seal, so they outrank any mark.
             let is_head = match chosen {
                 Some(chosen) => sector == chosen,
-                None => sealed && header.is_some() || self.has_records(sector, sequence).await,
+                None => {
+                    sealed && header.is_some()
+                        || self.has_records(sector, sequence, header.is_some()).await
+                }
             };
             if is_head {
                 ensure(
@@ -122,17 +125,38 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
     }
 
     /// Whether `sector` has a committed record that was written under this sequence number.
-    pub(super) async fn has_records(&mut self, sector: Sector, sequence: Sequence) -> bool {
-        let mut cursor = Cursor::NOWHERE;
-        cursor.go_to(self.geometry().transactions(sector), sequence);
-        while cursor.inside || self.transaction_marks(cursor.at).await > BEGIN {
-            match cursor.next(self.device()).await {
-                Ok(Record::Entry(_)) => return true,
-                Ok(_) => {}
+    ///
+    /// Damage can take a seal and the first transaction together. So the rest is searched too if it `has_header`,
+    /// and in a salvage. Any other sector with rubbish there is most likely one whose erase was cut.
+    pub(super) async fn has_records(
+        &mut self,
+        sector: Sector,
+        sequence: Sequence,
+        has_header: bool,
+    ) -> bool {
+        let (geometry, mut cursor) = (self.geometry(), Cursor::NOWHERE);
+        cursor.go_to(geometry.transactions(sector), sequence);
+        let mut scan = TailScan::to_unknown_end(&cursor, geometry);
+        let marks = self.transaction_marks(cursor.at).await;
+        let searches = self.device().is_salvaging() || has_header && marks != 0;
+        let (had_skipped, mut has_record) = (self.skipped_damage, false);
+        while !has_record {
+            if !scan.cursor.inside {
+                let has_more = match searches {
+                    true => self.skip_damage(&mut scan).await.is_ok() && scan.cursor.at < scan.end,
+                    false => self.transaction_marks(scan.cursor.at).await > BEGIN,
+                };
+                if !has_more {
+                    break;
+                }
+            }
+            match scan.cursor.next(self.device()).await {
+                Ok(record) => has_record = matches!(record, Record::Entry(_)),
                 Err(_) => break,
             }
         }
-        false
+        self.skipped_damage = had_skipped;
+        has_record
     }
 
     /// Fails if there is more to having no head than that the range has never been formatted.
@@ -142,8 +166,8 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
         }
         // A first format that was cut has erased one sector, and written no record. Anything more is what
         // is left of a volume, which `mount_or_format` must not format over.
-        let is_used =
-            self.sectors.count_erased().await > 1 || self.has_records(Sector(0), Sequence(1)).await;
+        let is_used = self.sectors.count_erased().await > 1
+            || self.has_records(Sector(0), Sequence(1), false).await;
         ensure(!is_used, Fault::Damaged)
     }
 }

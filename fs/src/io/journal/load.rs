@@ -148,7 +148,7 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
         let is_lost_head = self.device().config().salvage.unwrap_or(0) == 0
             && self.device().zeros(start, SEQUENCE_LEN).await > 1
             && self.sequence(sector).await.is_none()
-            && self.has_records(sector, sequence).await;
+            && self.has_records(sector, sequence, false).await;
         is_lost_head.then_some(Rank { sequence, sector })
     }
 

@@ -28,6 +28,24 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
         Ok(())
     }
 
+    /// Whether all is blank that is taken to be: the rest of the head, and the sectors that are listed as erased.
+    /// A stray bit there would fail a read-back, and have a healthy sector retired.
+    pub(crate) async fn is_blank_ahead(&mut self) -> bool {
+        let (geometry, place, erased) = (self.geometry(), &self.place, self.sectors.erased());
+        let spare = place.spare_erased.then_some(place.spare);
+        let sectors = (erased.first.0..erased.end().0).map(Sector).chain(spare);
+        let head = (!place.closed).then_some(place.head.at);
+        for mut at in sectors.map(|sector| geometry.start(sector)).chain(head) {
+            while let len @ 1.. = geometry.room(at).min(32) {
+                if self.device().zeros(at, len as usize).await > 0 {
+                    return false;
+                }
+                at = at + len;
+            }
+        }
+        true
+    }
+
     /// Writes no more to a head that a salvage has found, and believes nothing that its state says of free
     /// sectors: a newer state may be lost. Returns the sector before, by which a salvage may have found it.
     pub(crate) fn give_up_head(&mut self) -> Sector {

@@ -84,7 +84,7 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
             return cursor.inside;
         }
         let first = cursor.at + geometry.marks(TRANSACTION_MARKS);
-        Tag::corrected(device.lead(first, LEAD_LEN, false).await).is_some()
+        Tag::exact(device.lead(first, LEAD_LEN, false).await).is_some()
             && device.marks(cursor.at, 2).await.solid == 0b11
     }
 

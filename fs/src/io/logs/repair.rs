@@ -31,9 +31,41 @@ struct Ends {
 }
 
 impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
-    /// Whether the log whose name has this key reads without an error.
+    /// Whether nothing is known to be lost of the log whose name has this key. A lost part of the index shows
+    /// as that only if it leaves a gap between two runs.
+    #[inline(never)]
     pub(crate) async fn is_whole(&mut self, name: &Key) -> Res<bool> {
-        Ok(intact(self.verify(name).await)?.is_some())
+        let Some(log) = intact(self.find_log(name).await)?.flatten() else {
+            return Ok(false);
+        };
+        let Some(settings) = self.intact_settings(log).await? else {
+            return Ok(false);
+        };
+        let prefix = Key::part(log.0, Part::Run, &[]);
+        let (mut key, mut included) = (Key::run(log.0, settings.first_run), true);
+        let (mut next, mut is_hidden) = (None, false);
+        loop {
+            match intact(self.store.step(&mut key, &mut included, &prefix).await)? {
+                None => is_hidden = true,
+                Some(None) => return Ok(true),
+                Some(Some(span)) => {
+                    let run = Run::new(&key, span);
+                    let has_gap =
+                        core::mem::take(&mut is_hidden) && next.is_some_and(|next| next < run.seq);
+                    if has_gap || self.find_cut(run, settings.floor).await?.is_some() {
+                        return Ok(false);
+                    }
+                    next = Some(self.run_end(run).await?);
+                }
+            }
+        }
+    }
+
+    async fn intact_settings(&mut self, log: Log) -> Res<Option<LogSettings>> {
+        match self.log_settings(log).await {
+            Err(Fault::NotFound) => Ok(None),
+            settings => intact(settings),
+        }
     }
 
     /// Leaves the log whose name has this key with its intact records. If its newest `may_be_lost`, or turn out
@@ -45,10 +77,7 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
             return retrying!(self.store, self.store.delete(name).await).map(drop);
         };
         self.store.note_id(log.0);
-        let stored = match self.log_settings(log).await {
-            Err(Fault::Corrupt | Fault::NotFound) => None,
-            settings => Some(settings?),
-        };
+        let stored = self.intact_settings(log).await?;
         let mut settings = stored.unwrap_or_default();
         let mut ends = Ends {
             unused: settings.floor,

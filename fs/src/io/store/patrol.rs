@@ -44,7 +44,8 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         let read = self.journal_mut().read_again().await;
         self.device().check()?;
         if read.is_err() || self.corrected() != corrected {
-            self.leave_head().await?;
+            self.prepare_pass().await?;
+            self.roll().await?;
             self.renew_index().await?;
         }
         Ok(())
@@ -94,11 +95,6 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         self.meet_need(Urgency::Now).await
     }
 
-    async fn leave_head(&mut self) -> Res {
-        self.prepare_pass().await?;
-        self.roll().await
-    }
-
     async fn renew_index(&mut self) -> Res {
         self.prepare_pass().await?;
         self.call.rebuilds = true;
@@ -107,12 +103,15 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     }
 
     async fn renew_sector(&mut self, sector: Sector) -> Res {
-        if sector == self.journal().head_sector() {
-            self.leave_head().await?;
-        }
         self.prepare_pass().await?;
         self.sectors_mut().set_cold(sector);
-        self.run(Step::Level).await?;
+        // The head itself cannot be emptied, and a full one would take the pass a second free sector.
+        if !self.run(Step::Level).await? {
+            self.roll().await?;
+            self.prepare_pass().await?;
+            self.sectors_mut().set_cold(sector);
+            self.run(Step::Level).await?;
+        }
         self.prepare_pass().await
     }
 }

@@ -5,9 +5,9 @@
 
 use super::index::{Pass, Passed, Repair};
 use super::{Store, TailScan};
-use crate::error::{Fault, Res, ensure};
+use crate::error::{Fault, Res, ensure, intact};
 use crate::format::geometry::Addr;
-use crate::format::key::Id;
+use crate::format::key::{Id, Key};
 use crate::format::run::MIN_RECORD;
 use crate::format::span::Span;
 use crate::plan::Victims;
@@ -32,7 +32,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         ensure(!self.device().config().read_only, Fault::ReadOnly)?;
         self.configure()?;
         let is_sound = match self.load(None).await {
-            Ok(()) => self.index.is_whole().await?,
+            Ok(()) => self.index.is_whole().await? && self.journal_mut().is_blank_ahead().await,
             Err(fault) => ensure(fault == Fault::Damaged, fault).map(|()| false)?,
         };
         // Damage that looks like the end of the journal stops no mount, but a salvage finds what follows.
@@ -58,6 +58,20 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         scan: &mut TailScan,
     ) -> impl Future<Output = Res<Option<Span>>> {
         self.journal_mut().next_in_tail(scan)
+    }
+
+    /// As [`step`](Self::step), going on past any lost parts of the index.
+    pub(crate) async fn step_past_damage(
+        &mut self,
+        key: &mut Key,
+        included: &mut bool,
+        prefix: &[u8],
+    ) -> Res<Option<Span>> {
+        loop {
+            if let Some(found) = intact(self.step(key, included, prefix).await)? {
+                return Ok(found);
+            }
+        }
     }
 
     /// More log records than can have been lost.
