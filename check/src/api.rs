@@ -84,6 +84,7 @@ api! {
     volume {
         fn mount() -> ();
         fn mount_or_format() -> ();
+        fn is_recovery_due() -> bool;
         fn format() -> ();
         fn maintain() -> bool;
         fn space() -> Space;

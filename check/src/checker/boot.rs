@@ -15,6 +15,9 @@ impl Checker {
         if !self.settled && self.tally.comparisons % 8 == 7 {
             self.look_read_only();
         }
+        if self.tally.comparisons % 4 == 1 {
+            self.require_true_forecast();
+        }
         let writes = self.flash().stats().writes();
         // A weak seal from an earlier cut may read blank on any later boot, and is then made again.
         let is_firm = self.clean && !self.has_weak_bits();

@@ -1,6 +1,7 @@
 //! Keeping hands off the store, by asking a twin: a second device that boots from a copy of the flash.
 
 use norlog::Space;
+use norlog_sim::Drift;
 
 use super::Checker;
 use crate::api::Error;
@@ -47,6 +48,34 @@ impl Checker {
         if !self.harm.worn && !self.legal.iter().any(Model::has_writers) {
             assert_eq!(space, self.twin_space(), "a twin reports other space");
         }
+    }
+
+    /// `is_recovery_due` must write nothing, and say whether the mount that follows writes. The twin's
+    /// weak bits hold still, so that both see the same.
+    pub(super) fn require_true_forecast(&mut self) {
+        if self.harm.worn || self.formatting {
+            return;
+        }
+        let board = self.board.fork();
+        let drifts = [Drift::AsLeft, Drift::Ones, Drift::Zeros];
+        board
+            .flash
+            .set_drift(drifts[self.tally.calls as usize % drifts.len()]);
+        let mut twin = Firmware::start(&board, board.setup.config());
+        let writes = board.flash.stats().writes();
+        let is_due = twin
+            .api
+            .is_recovery_due()
+            .expect("a copy of the flash loads");
+        assert_eq!(
+            board.flash.stats().writes(),
+            writes,
+            "asking whether recovery is due wrote"
+        );
+        twin.api.mount().expect("a copy of the flash mounts");
+        let wrote = board.flash.stats().writes() > writes;
+        assert_eq!(wrote, is_due, "is_recovery_due said {is_due}");
+        self.tally.forecasts[usize::from(is_due)] += 1;
     }
 
     /// Closes every open file.

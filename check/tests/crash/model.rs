@@ -41,6 +41,7 @@ fn compare(mix: Mix, hazards: Hazards, sectors: &'static [u32]) -> Tally {
     result.unwrap();
     let total = total.into_inner();
     assert!(total.rolled_back > 0 && total.rolled_forward > 0, "{total}");
+    assert!(!total.forecasts.contains(&0), "{total}");
     total
 }
 
