@@ -8,8 +8,8 @@ use std::task::{Context, Poll, Waker};
 use embedded_io::SeekFrom;
 use norlog::{
     Config, DEFAULT_RAM, Damage, Dir, Entry, Event, File, Keys, Log, LogInfo, LogOptions, Logs,
-    Metadata, OpenOptions, Record, Records, Report, SMALL_RAM, SectorInfo, Space, Transaction,
-    ValueInfo,
+    Metadata, OpenOptions, Patrol, Record, Records, Report, SMALL_RAM, SectorInfo, Space,
+    Transaction, ValueInfo,
 };
 
 use crate::board::{Board, Port, Trouble};
@@ -87,6 +87,8 @@ api! {
         fn is_recovery_due() -> bool;
         fn format() -> ();
         fn maintain() -> bool;
+        fn patrol(patrol: &mut Patrol) -> bool;
+        fn repair(lost: &mut dyn FnMut(Damage<'_>)) -> Report;
         fn space() -> Space;
         fn audit() -> Option<(&'static str, u32, u32)>;
         fn check(found: &mut dyn FnMut(Damage<'_>)) -> Report;

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use embedded_io::SeekFrom;
 use norlog::{
     Config, File, Keys, Kind, Log, LogOptions, Logs, MAX_ATTRIBUTE_LEN, MAX_RECORD_LEN,
-    MAX_VALUE_LEN, OpenOptions, Records, Transaction,
+    MAX_VALUE_LEN, OpenOptions, Patrol, Records, Transaction,
 };
 
 use crate::api::{self, Api, Error};
@@ -20,6 +20,7 @@ pub(crate) struct Firmware {
     files: [Option<File>; SLOTS],
     /// Firmware opens a log once and keeps the handle.
     logs: BTreeMap<String, Log>,
+    patrol: Patrol,
     buffer: Vec<u8>,
 }
 
@@ -48,8 +49,22 @@ impl Firmware {
             api: api::start(board, config),
             files: Default::default(),
             logs: BTreeMap::new(),
+            patrol: Patrol::new(),
             buffer: Vec::new(),
         }
+    }
+
+    /// Mounts by repairing. No fault of the model leaves anything for a repair to lose.
+    pub fn repair(&mut self) -> Result<(), Error> {
+        let report = self
+            .api
+            .repair(&mut |loss| panic!("a repair lost {loss:?}"))?;
+        assert_eq!(
+            report.damaged(),
+            0,
+            "a repair counts a loss that it did not name"
+        );
+        Ok(())
     }
 
     pub fn is_open(&self, slot: usize) -> bool {
@@ -114,6 +129,7 @@ impl Firmware {
             Op::SetAttribute(path, id, data) => self.api.set_attribute(path, *id, data),
             Op::Commit(ops) => self.commit(ops),
             Op::Maintain => self.api.maintain().map(drop),
+            Op::Patrol => self.api.patrol(&mut self.patrol).map(drop),
             Op::Format => {
                 (self.files, self.logs) = Default::default();
                 self.api.format()

@@ -23,6 +23,8 @@ pub struct Mix {
     pub transactions: usize,
     /// Idle work.
     pub maintain: usize,
+    /// Steps of a patrol.
+    pub patrol: usize,
     /// How many different keys there are. There are about as many paths.
     pub names: usize,
     /// The usual upper limit on one piece of data. One in 16 goes up to 8 times as far.
@@ -30,7 +32,7 @@ pub struct Mix {
 }
 
 impl Mix {
-    /// A bit of everything, that a volume of 16 sectors holds with room to spare.
+    /// A bit of nearly everything, that a volume of 16 sectors holds with room to spare.
     pub const ALL: Self = Self {
         keys: 8,
         logs: 6,
@@ -39,6 +41,7 @@ impl Mix {
         tree: 4,
         transactions: 2,
         maintain: 1,
+        patrol: 0,
         names: 16,
         size: 200,
     };
@@ -66,6 +69,7 @@ impl Mix {
             tree,
             transactions,
             maintain: dice.pick(&[0, 0, 1, 3]),
+            patrol: 0,
             names: dice.pick(&[2, 4, 4, 8, 16, 200]),
             size: dice.pick(&[8, 60, 200, 200, 700, 2500]),
         }
@@ -81,6 +85,7 @@ impl Mix {
             self.transactions,
             self.maintain,
             self.stream,
+            self.patrol,
         ]);
         let mut generator = Generator {
             mix: *self,
@@ -95,7 +100,8 @@ impl Mix {
             3 => generator.tree_op(model),
             4 => generator.transaction(model),
             5 => Op::Maintain,
-            _ => generator.stream_op(model),
+            6 => generator.stream_op(model),
+            _ => Op::Patrol,
         }
     }
 }

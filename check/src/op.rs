@@ -136,6 +136,8 @@ pub enum Op {
     Commit(Vec<Op>),
     /// One step of idle work.
     Maintain,
+    /// One step of the firmware's patrol, which starts again at each boot.
+    Patrol,
     /// Takes a census, and reports the space.
     Space,
     /// Counts what is damaged.

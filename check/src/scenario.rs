@@ -29,6 +29,8 @@ pub struct Hazards {
     pub wear: usize,
     /// A format.
     pub formats: usize,
+    /// A repair in place of a mount. This rate counts mounts.
+    pub repairs: u64,
 }
 
 impl Hazards {
@@ -42,6 +44,7 @@ impl Hazards {
         flips: 0,
         wear: 0,
         formats: 0,
+        repairs: 0,
     };
 
     /// Cuts, and now and then the rest of the fault model but for bad reads.
@@ -55,6 +58,7 @@ impl Hazards {
             flips: dice.pick(&[0, 0, 0, 60]),
             wear: dice.pick(&[0, 0, 0, 0, 0, 150]),
             formats: dice.pick(&[0, 0, 0, 200]),
+            repairs: 0,
         }
     }
 
@@ -191,7 +195,7 @@ pub struct Scenario {
 }
 
 impl Scenario {
-    /// Any scenario.
+    /// Any scenario without bad reads, patrols and repairs.
     pub fn any(dice: &mut Dice<'_>) -> Self {
         Self {
             setup: Setup::any(dice),
@@ -200,9 +204,19 @@ impl Scenario {
         }
     }
 
+    /// The same with some of those three. They are chosen apart, so that a seed that does without them
+    /// keeps its episode.
+    fn with_extras(mut self, dice: &mut Dice<'_>) -> Self {
+        self.hazards.misreads = dice.pick(&[0, 2, 4, 20]);
+        self.hazards.repairs = dice.pick(&[0, 3, 11]);
+        self.mix.patrol = dice.pick(&[0, 1, 4]);
+        self
+    }
+
     /// Takes steps on a fresh volume for as long as `more` says, and then finishes the check.
     pub fn run(&self, dice: &mut Dice<'_>, mut more: impl FnMut(&Dice<'_>) -> bool) -> Tally {
         let mut checker = Checker::new(self.setup, dice.word());
+        checker.repair_every(self.hazards.repairs);
         while more(dice) && !checker.is_spent() {
             checker.step(self.hazards.next(&self.mix, dice, &checker));
         }
@@ -211,12 +225,13 @@ impl Scenario {
     }
 }
 
-/// One episode of the long campaign. Everything in it follows from `seed`. Every fifth has bad reads.
+/// One episode of the long campaign. Everything in it follows from `seed`. Every fifth may have bad
+/// reads, patrols and repairs.
 pub fn episode(seed: u64) -> Tally {
     let mut dice = Dice::new(seed);
     let mut scenario = Scenario::any(&mut dice);
     if seed.is_multiple_of(5) {
-        scenario.hazards.misreads = dice.pick(&[2, 4, 20]);
+        scenario = scenario.with_extras(&mut dice);
     }
     let mut steps = 0..dice.pick(&[100, 400, 1500]);
     scenario.run(&mut dice, |_| steps.next().is_some())
@@ -225,7 +240,6 @@ pub fn episode(seed: u64) -> Tally {
 /// The run that a fuzzer's input describes.
 pub fn fuzz_operations(input: &[u8]) -> Tally {
     let mut dice = Dice::from_bytes(input);
-    let mut scenario = Scenario::any(&mut dice);
-    scenario.hazards.misreads = dice.pick(&[0, 0, 3, 20]);
+    let scenario = Scenario::any(&mut dice).with_extras(&mut dice);
     scenario.run(&mut dice, |dice| dice.has_bytes())
 }

@@ -41,6 +41,8 @@ pub struct Tally {
     pub rolled_forward: u64,
     /// Volumes that were emptied and filled again to look for leaks.
     pub audits: u64,
+    /// Mounts that were repairs.
+    pub repairs: u64,
     /// Boots at which a twin was asked whether recovery is due: how often it said no, and yes.
     pub forecasts: [u64; 2],
     pub(crate) events: [u64; Event::ALL.len()],
@@ -82,6 +84,7 @@ impl Tally {
         self.rolled_back += other.rolled_back;
         self.rolled_forward += other.rolled_forward;
         self.audits += other.audits;
+        self.repairs += other.repairs;
         self.forecasts = [0, 1].map(|due| self.forecasts[due] + other.forecasts[due]);
         for (sum, count) in self.events.iter_mut().zip(other.events) {
             *sum += count;
@@ -120,6 +123,7 @@ impl fmt::Display for Tally {
             ("whole-volume comparisons", self.comparisons),
             ("recovery said not due", self.forecasts[0]),
             ("recovery said due", self.forecasts[1]),
+            ("boots by repair", self.repairs),
             ("leak audits", self.audits),
         ] {
             writeln!(f, "{name:<26}{count:>12}")?;

@@ -7,6 +7,11 @@ use crate::model::{Contents, Model};
 use crate::op::{Fault, Op};
 
 impl Checker {
+    /// Makes one mount in so many a repair, which must report no loss. With 0 there are none.
+    pub fn repair_every(&mut self, mounts: u64) {
+        self.repair_every = mounts;
+    }
+
     /// Boots until a mount ends, and compares. Each of `faults` strikes one mount.
     pub(super) fn reboot(&mut self, faults: &[Fault]) {
         self.legal.iter_mut().for_each(Model::reboot);
@@ -52,11 +57,17 @@ impl Checker {
         // Half of all bursts meet firmware that formats when it sees no volume.
         let formats = matches!(fault, Some(Fault::Misread(nth, count, _)) if (nth ^ count) & 1 == 0)
             && !(self.formatting || self.harm.desperate);
+        // A repair promises a writable volume, which worn sectors may not allow.
+        let turn = 1 + self.tally.comparisons + self.tally.cuts();
+        let repairs =
+            turn.is_multiple_of(self.repair_every) && !(self.formatting || self.harm.worn);
         let misreads = self.flash().misreads();
-        let (result, struck) = self.under(fault, |firmware| match formats {
-            true => firmware.api.mount_or_format(),
-            false => firmware.api.mount(),
+        let (result, struck) = self.under(fault, |firmware| match (repairs, formats) {
+            (true, _) => firmware.repair(),
+            (_, true) => firmware.api.mount_or_format(),
+            _ => firmware.api.mount(),
         });
+        self.tally.repairs += u64::from(repairs);
         self.tally.misreads_in_mounts += u64::from(self.flash().misreads() > misreads);
         match result {
             Ok(()) => {}

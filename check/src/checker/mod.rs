@@ -48,6 +48,8 @@ pub struct Checker {
     twin_space: Option<(u64, Space)>,
     /// The store's account of its space is audited after one call in so many.
     audit_every: u64,
+    /// One mount in so many is a repair, and none if this is 0.
+    repair_every: u64,
     harm: damage::Harm,
     leeway: Leeway,
     /// The free space just after the first format.
@@ -84,6 +86,7 @@ impl Checker {
             hands_off: false,
             twin_space: None,
             audit_every: 1,
+            repair_every: 0,
             capacity: 0,
             tally: Tally::default(),
         }

@@ -103,7 +103,7 @@ impl Model {
                 ops.iter().try_for_each(|op| next.apply(op).map(drop))?;
                 *self = next;
             }
-            Op::Maintain | Op::Space => {}
+            Op::Maintain | Op::Patrol | Op::Space => {}
             Op::Check => return Ok(Reply::Number(0)),
             Op::Format => *self = Self::default(),
         }

@@ -120,6 +120,7 @@ fn every_call() -> impl Iterator<Item = Vec<Op>> {
         Op::ReadForwards("log".into(), 0),
         Op::ReadBackwards("log".into(), 9),
         Op::SeekTime("log".into(), 7),
+        Op::Patrol,
     ];
     let open = Op::Open(0, "dir/file".into(), Mode::Read);
     let reads = reads.into_iter().map(|op| vec![op]);

@@ -31,6 +31,7 @@ fn compare(mix: Mix, hazards: Hazards, sectors: &'static [u32]) -> Tally {
     let runs = (setups, vec(any::<u64>().no_shrink(), 0..800));
     let result = TestRunner::new(config).run(&runs, |(setup, seeds)| {
         let mut checker = Checker::new(setup, 0);
+        checker.repair_every(hazards.repairs);
         for seed in seeds {
             checker.step(hazards.next(&mix, &mut Dice::new(seed), &checker));
         }
@@ -149,6 +150,24 @@ fn flipped_bits_between_cuts() {
         ..Mix::ALL
     };
     compare(mix, hazards, &[8, 16]).require(&[Event::Correct]);
+}
+
+#[test]
+fn patrols_and_repairs_lose_nothing_to_cuts_flipped_bits_and_bad_reads() {
+    let hazards = Hazards {
+        flips: 10,
+        misreads: 10,
+        cuts: 30,
+        repairs: 2,
+        ..Hazards::CUTS
+    };
+    let mix = Mix {
+        patrol: 6,
+        ..Mix::ALL
+    };
+    let total = compare(mix, hazards, &[8, 16]);
+    assert!(total.repairs > 100 && total.flips > 20, "{total}");
+    total.require(&[Event::Correct]);
 }
 
 /// In turn: an overwrite inside a long unsynced extent; a head with weak void marks; a recovery that meets a newer head when it loads the volume again, whose seal failed its
