@@ -1,7 +1,9 @@
 //! One sector that wears out, which must cost no write that fits the others.
 
+use std::panic::catch_unwind;
+
 use norlog::Event;
-use norlog_check::{Checker, Dice, Fault, Op, Setup, Step, Tally};
+use norlog_check::{Checker, Dice, Fault, Hazards, Op, Scenario, Setup, Step, Tally};
 use norlog_sim::{Drift, Tear, Wear};
 
 use crate::fixtures::{large_put, used};
@@ -83,6 +85,54 @@ fn any_sector_may_wear_out_at_any_moment_up_to_three_quarters_full() {
 #[test]
 fn so_it_may_with_a_large_write_unit_and_the_smallest_ram() {
     wear_out_at_several_moments(Setup::new(12).write_size(16).small_ram(), &[50]);
+}
+
+/// A random workload in which one sector wears out. Only the odd seeds have other faults too.
+fn with_one_worn_sector(seed: u64) -> Tally {
+    let dice = &mut Dice::new(seed);
+    let Scenario {
+        setup,
+        mix,
+        hazards,
+    } = Scenario::any(dice);
+    let misreads = dice.pick(&[0, 0, 0, 10]);
+    let hazards = match seed % 2 {
+        0 => Hazards {
+            reboots: 100,
+            ..Hazards::default()
+        },
+        _ => Hazards {
+            cuts: hazards.cuts.max(4),
+            burst: 3,
+            misreads,
+            wear: 0,
+            ..hazards
+        },
+    };
+    let mut checker = Checker::new(setup, dice.word());
+    let moment = dice.below(200);
+    for step in 0..500 {
+        if step == moment {
+            checker.step(Step::WearOut(dice.below(100) as u32, dice.pick(&WEARS)));
+        }
+        checker.step(hazards.next(&mix, dice, &checker));
+    }
+    checker.finish();
+    checker.tally()
+}
+
+#[test]
+fn in_random_workloads_one_worn_sector_costs_only_its_own_room() {
+    let (mut total, mut failed) = (Tally::default(), Vec::new());
+    for seed in (0..400).chain([704, 768, 945]) {
+        match catch_unwind(|| with_one_worn_sector(seed)) {
+            Ok(tally) => total.add(&tally),
+            Err(_) => failed.push(seed),
+        }
+    }
+    assert!(failed.is_empty(), "the seeds {failed:?} failed");
+    assert!(total.worn_out > 0 && total.audits > 300, "{total}");
+    total.require(&[Event::Retire]);
 }
 
 /// Power dies within the first `writes` of every boot, until the loop `is_over`. A boot that gets
