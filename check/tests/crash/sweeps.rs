@@ -190,7 +190,7 @@ fn a_collection_under_a_deep_index() {
     for round in 0..1000 {
         assert!(checker.call(update(!round)));
     }
-    sweep_rare(&checker, Sweep::new(1, SMALL), Event::Collect, 1, update);
+    sweep_rare(&checker, Sweep::new(1, SMALL), Event::Collect, 2, update);
 }
 
 #[test]
