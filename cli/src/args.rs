@@ -177,7 +177,7 @@ pub enum Command {
     /// Extract whatever is intact, also from an image that will not mount
     ///
     /// DIR gets settings.json, logs/, files/ and any attributes.jsonl. Files that could be read only
-    /// in part go to damaged/, and what other states of the volume add goes to older/ and newer/.
+    /// in part go to damaged/, and what earlier states of the volume add goes to older/.
     /// What was lost is named, and the exit status is 0 all the same: use check for a verdict.
     #[command(after_help = examples!("norlog salvage dump.bin rescued --offset 1M"))]
     Salvage(salvage::Salvage),

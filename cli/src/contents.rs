@@ -246,13 +246,6 @@ pub fn attributes(volume: &mut Volume, path: &str) -> Result<Listing<(u8, Vec<u8
     Ok(Listing { items, gaps })
 }
 
-/// How many keys, logs, files and directories can be listed.
-pub fn readable_names(volume: &mut Volume) -> usize {
-    keys(volume, b"").map_or(0, |keys| keys.items.len())
-        + logs(volume).map_or(0, |logs| logs.items.len())
-        + tree(volume, &[]).map_or(0, |tree| tree.items.len())
-}
-
 /// Writes a file's content to `out`, up to any damage.
 pub fn copy_file(volume: &mut Volume, path: &str, out: &mut dyn Write) -> Result<()> {
     let mut copy = || -> Result<()> {

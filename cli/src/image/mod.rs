@@ -18,7 +18,7 @@ use norlog_sim::Flash;
 use crate::addressed::Format;
 use crate::device::{Device, Geometry, StoreError, Volume};
 use crate::verdict::ADVICE;
-use crate::{console, contents, host, text, units};
+use crate::{console, host, text, units};
 
 pub use edit::{Edit, PowerCut, Target};
 pub use locate::write_size;
@@ -159,22 +159,21 @@ impl Source {
         let flash = partition.flash(file);
         let mounted = mount(&flash, partition.geometry.config().read_only());
         let mounts = mounted.is_ok();
-        let (age, volume, lacks_changes) = match mounted {
-            Ok(volume) => (0, volume, false),
+        let (volume, lacks_changes) = match mounted {
+            Ok(volume) => (volume, false),
             Err(error) => {
                 let failure = format!("{}: {error}", self.name());
                 if let Some(volume) = mended(&flash, partition.geometry) {
                     console::note(format!("{failure}; it can be mended, and lacks no change"));
-                    (0, volume, false)
+                    (volume, false)
                 } else {
-                    let best = best_state(&flash, partition.geometry);
-                    let (age, volume) =
-                        best.context(format!("{failure}; nothing in it can be read"))?;
+                    let newest = states(&flash, partition.geometry).next();
+                    let volume = newest.context(format!("{failure}; nothing in it can be read"))?;
                     console::note(format!(
                         "{failure}; what follows may lack the newest changes or earlier ones, \
                          and show older values"
                     ));
-                    (age, volume, true)
+                    (volume, true)
                 }
             }
         };
@@ -183,7 +182,6 @@ impl Source {
             partition,
             mounts,
             lacks_changes,
-            age,
             flash,
         })
     }
@@ -204,8 +202,6 @@ pub struct Examined {
     pub mounts: bool,
     /// Whether part of the journal is lost.
     pub lacks_changes: bool,
-    /// Its place among the [`states`].
-    pub age: usize,
     pub flash: Flash,
 }
 
@@ -228,16 +224,6 @@ pub fn mended(flash: &Flash, geometry: Geometry) -> Option<Volume> {
 pub fn repaired(flash: &Flash, geometry: Geometry) -> Option<Volume> {
     let mut volume = Volume::new(Device::new(flash.fork()), geometry.config());
     volume.repair(|_| {}).ok().map(|_| volume)
-}
-
-/// The newest state that is more than a fragment, and its place among the states. A journal sector
-/// that has lost its header shows only its own records.
-fn best_state(flash: &Flash, geometry: Geometry) -> Option<(usize, Volume)> {
-    let mut newest: Vec<_> = states(flash, geometry).take(4).collect();
-    let sizes: Vec<_> = newest.iter_mut().map(contents::readable_names).collect();
-    let most = *sizes.iter().max()?;
-    let age = sizes.iter().position(|&size| size * 4 >= most * 3)?;
-    Some((age, newest.swap_remove(age)))
 }
 
 pub fn mount(flash: &Flash, config: Config) -> Result<Volume, StoreError> {

@@ -166,7 +166,7 @@ fn salvage_reads_a_volume_that_will_not_mount() {
     bench
         .run("salvage img out")
         .exits(0)
-        .says("may lack the newest changes");
+        .says("lacks no change");
     assert!(bench.read("out/files/dir/victim") == noise(1, 20_000));
     assert!(
         bench
@@ -175,7 +175,7 @@ fn salvage_reads_a_volume_that_will_not_mount() {
     );
     assert!(
         bench
-            .text("out/newer/0/settings.json")
+            .text("out/settings.json")
             .contains(&hex::encode(noise(299, 500)))
     );
 }

@@ -1,7 +1,7 @@
 //! `salvage`: whatever is intact, out of a volume in any state.
 //!
 //! Only bytes that passed their checksum are written. What may be incomplete or out of date is kept
-//! apart from the rest, under `damaged/`, `older/` and `newer/`.
+//! apart from the rest, under `damaged/` and `older/`.
 
 mod holes;
 mod rescue;
@@ -51,15 +51,12 @@ impl Salvage {
         if rescue.incomplete.is_empty() {
             return Ok(());
         }
-        // What that state has lost, another may still lead to.
-        for (age, mut volume) in image::states(&best.flash, partition.geometry).enumerate() {
-            if age < best.age {
-                let mut fragment = Rescue::new(&folder);
-                fragment.incomplete.extend(SECTIONS);
-                fragment.extract_aside(&mut volume, "newer", age, out)?;
-            } else if age > best.age {
-                rescue.extract_aside(&mut volume, "older", age, out)?;
-            }
+        // What that state has lost, an earlier one may still lead to.
+        for (age, mut volume) in image::states(&best.flash, partition.geometry)
+            .enumerate()
+            .skip(1)
+        {
+            rescue.extract_older(&mut volume, age, out)?;
         }
         Ok(())
     }

@@ -92,21 +92,20 @@ impl<'a> Rescue<'a> {
         }
     }
 
-    /// Extracts from another state what is not out yet, into a folder of its own.
-    pub fn extract_aside(
+    /// Extracts from an earlier state what is not out yet, into a folder of its own.
+    pub fn extract_older(
         &mut self,
         volume: &mut Volume,
-        place: &str,
         age: usize,
         out: &mut Output,
     ) -> Result<()> {
-        self.prefix = vec![place.into(), age.to_string()];
+        self.prefix = vec!["older".into(), age.to_string()];
         self.tally = Tally::default();
         self.extract(volume)?;
         if self.tally.is_any() {
             writeln!(
                 out,
-                "{place}/{age}, perhaps incomplete, changed or deleted since: {}",
+                "older/{age}, perhaps incomplete, changed or deleted since: {}",
                 self.tally
             )?;
         }
