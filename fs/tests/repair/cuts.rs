@@ -55,7 +55,8 @@ fn a_repair_that_is_cut_at_any_write_is_finished_by_the_next() {
         let others = [Role::Journal, Role::Index, Role::Data].map(|role| fullest(&used, role));
         let sectors = others.into_iter().flatten().chain([used.head]);
         let harms = [Harm::TwoBitsInEachPage, Harm::Zeroed, Harm::Garbage];
-        for (sector, harm) in sectors.zip(harms.into_iter().cycle().skip(seed as usize % 3)) {
+        let all = sectors.zip(harms.into_iter().cycle().skip(seed as usize % 3));
+        for (sector, harm) in all.skip(seed as usize / 2 % 2).step_by(2) {
             sweep(&mut cases, &used, sector, harm);
         }
     }

@@ -13,7 +13,7 @@ use crate::rig::{KIB, Rig, SECTOR};
 use crate::verdict::Patient;
 
 /// The header, the marks and the first transactions.
-const START: usize = 450;
+const START: usize = 350;
 
 #[test]
 fn a_bad_byte_at_the_start_of_the_head_costs_one_item_at_most() {
@@ -37,17 +37,18 @@ fn a_bad_byte_at_the_start_of_the_head_costs_one_item_at_most() {
     cases.finish();
 }
 
-/// Three keys, each written twice. The second time two of them share a transaction.
+/// Three keys, each written twice. The second time two of them share a transaction. The names differ in
+/// length, as a key that is stored as a change to a lost one is lost with it.
 fn with_a_transaction(write_size: usize) -> Rig {
     let mut rig = Rig::shaped(64 * KIB, write_size, SECTOR);
-    for key in ["one", "other", "after"] {
+    for key in ["one", "other", "afterwards"] {
         rig.put(key.as_bytes(), b"old").unwrap();
     }
     let (one, other) = (noise(1, 20), noise(2, 20));
     let mut both = Transaction::new();
     rig.commit(both.put(b"one", &one).put(b"other", &other))
         .unwrap();
-    rig.put(b"after", b"new").unwrap();
+    rig.put(b"afterwards", b"new").unwrap();
     rig
 }
 
@@ -61,7 +62,7 @@ fn a_key_that_is_beyond_mending_costs_its_whole_transaction_and_no_other() {
         let assert_skipped = |volume: &mut Volume<_>| {
             assert_eq!(volume.value(b"one").unwrap(), b"old");
             assert_eq!(volume.value(b"other").unwrap(), b"old");
-            assert_eq!(volume.value(b"after").unwrap(), b"new");
+            assert_eq!(volume.value(b"afterwards").unwrap(), b"new");
         };
 
         let mut salvaged = Rig::mount(&rig.flash, rig.config.salvage(0));

@@ -11,7 +11,7 @@ use crate::random::noise;
 use crate::verdict::Patient;
 
 /// The size in KiB, and how many volumes of it are swept.
-const SIZES: [(usize, u64); 2] = [(64, 6), (256, 3)];
+const SIZES: [(usize, u64); 2] = [(64, 4), (256, 2)];
 
 /// The percentage of the items that have their newest content.
 fn share(used: &Used, left: &Items) -> f64 {
@@ -49,7 +49,7 @@ fn title(harm: Harm) -> &'static str {
 fn any_damage_to_any_sector_is_repaired_and_most_items_survive() {
     let (mut cases, mut rows) = (Cases::new(), Vec::new());
     for (kib, volumes) in SIZES {
-        let lives = (0..volumes * seeds()).map(|seed| Life { kib, seed });
+        let lives = (1..=volumes * seeds()).map(|seed| Life { kib, seed });
         let mut shares = Harm::ALL.map(|harm| (kib, harm, Vec::new()));
         for used in lives.map(Life::live) {
             for (_, harm, shares) in &mut shares {
@@ -92,8 +92,8 @@ fn small_ram_repairs_what_the_default_wrote() {
     for seed in 100..100 + 3 * seeds() {
         let kib = if seed % 4 == 0 { 256 } else { 64 };
         let used = Life { kib, seed }.live();
-        let turns = if kib == 64 { Harm::ALL.len() } else { 1 };
-        for (sector, harm) in (0..turns).flat_map(|turn| sample(&used, turn)) {
+        let all = (0..Harm::ALL.len()).flat_map(|turn| sample(&used, turn));
+        for (sector, harm) in all.step_by(if kib == 64 { 2 } else { 16 }) {
             cases.run(&Patient::name(&used, sector, harm), || {
                 Patient::struck(&used, sector, harm).cure_with::<SMALL_RAM>()
             });

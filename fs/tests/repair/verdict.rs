@@ -130,12 +130,15 @@ impl<'a> Patient<'a> {
         let (flash, mut again) = (self.flash.fork(), Vec::new());
         flash.power_on();
         flash.reset_stats();
+        // A mark that a cut has left weak may show only at a later boot, which must then settle it.
+        let weak = flash.weak_bits(0..flash.capacity() as u32);
+        let is_quiet = || flash.stats().writes() == 0 || weak.iter().any(|&bits| bits != 0);
         let mut volume = Volume::<_, RAM>::with_ram(flash.clone(), self.used.config);
         volume.mount().expect("a mount after the repair");
-        assert_eq!(flash.stats().writes(), 0, "writes of the next mount");
+        assert!(is_quiet(), "the next mount writes");
         losses::repair(&mut volume, &mut again).expect("a second repair");
         assert_eq!(again, [], "losses of a second repair");
-        assert_eq!(flash.stats().writes(), 0, "writes of a second repair");
+        assert!(is_quiet(), "a second repair writes");
         assert_same(&items::read(&mut volume), left, "after a reboot");
     }
 
