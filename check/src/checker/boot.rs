@@ -97,7 +97,7 @@ impl Checker {
                     return;
                 }
                 let found = found.expect("a read-only mount can read everything");
-                let (leeway, tight) = (self.leeway, |_| true);
+                let (leeway, tight) = (self.leeway, |_, _| true);
                 if !self
                     .legal
                     .iter()
@@ -150,8 +150,7 @@ impl Checker {
         let leeway = self.leeway;
         let mut states = std::mem::take(&mut self.legal);
         let undecided = self.harm.spent.then(|| states.clone());
-        let unsynced = states.iter().filter_map(Model::unsynced).max();
-        let mut tight = |more| self.lacks_room(more, unsynced);
+        let mut tight = |more, unsynced| self.lacks_room(more, unsynced);
         let verdicts = states
             .iter_mut()
             .map(|m| m.matches(&found, leeway, &mut tight));

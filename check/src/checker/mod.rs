@@ -329,7 +329,7 @@ impl Checker {
     /// Checks how many records each log has dropped to make room.
     fn follow_logs(&mut self) {
         let leeway = self.leeway;
-        for name in self.model().wrapping.clone() {
+        for name in self.model().wrapping.clone().into_keys() {
             let log = self.firmware.log(&name);
             let info = log.and_then(|log| self.firmware.api.log_info(log));
             let info = info.expect("a log that was just written can be read");

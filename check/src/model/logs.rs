@@ -123,7 +123,7 @@ impl Model {
         let (seq, data) = (log.next, data.clone());
         log.records.push_back(Record { seq, time, data });
         log.next += 1;
-        self.wrapping.insert(name.into());
+        self.wrapping.insert(name.into(), self.unsynced());
         Ok(Reply::Number(seq))
     }
 

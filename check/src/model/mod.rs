@@ -53,8 +53,9 @@ pub(crate) struct Model {
     pub slots: [Option<Handle>; SLOTS],
     /// The handles that may write, dropped ones included, from the least recently used.
     writers: Vec<handles::Writer>,
-    /// The logs that may have dropped records since the checker last looked.
-    pub wrapping: BTreeSet<String>,
+    /// The logs that may have dropped records since the checker last looked, each with what open files held
+    /// at the time. A reboot frees that, but not before the log has had to make way for it.
+    pub wrapping: BTreeMap<String, Option<usize>>,
 }
 
 impl Model {
@@ -219,11 +220,12 @@ impl Model {
         &mut self,
         found: &Contents,
         leeway: Leeway,
-        mut tight: impl FnMut(usize) -> bool,
+        mut tight: impl FnMut(usize, Option<usize>) -> bool,
     ) -> bool {
-        for name in std::mem::take(&mut self.wrapping) {
+        for (name, unsynced) in std::mem::take(&mut self.wrapping) {
             let logs = self.contents.logs.get_mut(&name).zip(found.logs.get(&name));
-            if logs.is_some_and(|(log, found)| !log.wrap(found.first(), leeway, &mut tight)) {
+            let tight = |more| tight(more, unsynced);
+            if logs.is_some_and(|(log, found)| !log.wrap(found.first(), leeway, tight)) {
                 return false;
             }
         }

@@ -33,6 +33,23 @@ const MAX_WRITE: u32 = 32;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Sector(pub u16);
 
+/// A sector or none, in two bytes. None is zero, which keeps a new volume all zeros and so out of a firmware's
+/// initialised data.
+#[derive(Clone, Copy)]
+pub(crate) struct MaybeSector(u16);
+
+impl MaybeSector {
+    pub(crate) const NONE: Self = Self(0);
+
+    pub(crate) fn new(sector: Sector) -> Self {
+        Self(sector.0.wrapping_add(1))
+    }
+
+    pub(crate) fn get(self) -> Option<Sector> {
+        self.0.checked_sub(1).map(Sector)
+    }
+}
+
 /// A byte's distance from the start of the volume.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Addr(pub u32);

@@ -63,8 +63,6 @@ pub(crate) struct Ledger {
     knowledge: Knowledge,
     /// The class that cost least at the last census.
     class: u8,
-    /// At the last census everything would have fitted with one more sector worn out.
-    can_spare_sector: bool,
     reservations: [Reservation; MAX_WRITERS],
 }
 
@@ -80,7 +78,6 @@ impl Ledger {
             retired: 0,
             knowledge: Knowledge::Exact,
             class: 0,
-            can_spare_sector: true,
             reservations: [Reservation {
                 promise: Promise::Nothing,
                 has_slot: false,
@@ -142,15 +139,14 @@ impl Ledger {
 
     /// Takes over what a census has found.
     pub(crate) fn accept(&mut self, tally: &Tally, retired: u16) {
-        (self.usage, self.knowledge) = (tally.total, Knowledge::Exact);
-        self.retired = retired.saturating_add(1);
-        self.can_spare_sector = self.holds(&self.committed());
-        self.retired = retired;
+        (self.usage, self.retired, self.knowledge) = (tally.total, retired, Knowledge::Exact);
         self.class = self.weigh(&self.usage).1;
     }
 
+    /// Whether all that is stored and reserved would fit with one more sector worn out.
     pub(crate) fn can_spare_sector(&self) -> bool {
-        self.can_spare_sector
+        let total = self.committed();
+        self.weigh(&total).0 <= self.rates.slots(total.index_bytes(), self.retired() + 1) * SLOT
     }
 
     pub(crate) fn retired(&self) -> u32 {

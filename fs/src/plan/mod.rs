@@ -56,6 +56,8 @@ pub(crate) struct Need {
     pub index: u16,
     /// An exact ledger, with nothing in it that is doomed.
     pub verdict: bool,
+    /// It only removes things.
+    pub removes: bool,
 }
 
 impl Need {
@@ -65,7 +67,17 @@ impl Need {
         bulk: 0,
         index: 0,
         verdict: false,
+        removes: false,
     };
+}
+
+/// How many sectors a call leaves free. It asks for less only once worn sectors have left it no choice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Margin {
+    Standby,
+    Reserve,
+    /// None, which will do for a transaction that only removes things: nothing else can win the reserve back.
+    None,
 }
 
 /// One piece of housekeeping.
@@ -104,7 +116,7 @@ pub(crate) struct Facts {
     /// Sectors that are known to be free, and those that hold nodes.
     pub free: u32,
     pub node_sectors: u32,
-    pub keeps_standby: bool,
+    pub margin: Margin,
     /// The bytes left in the head, and in the sectors that are open for nodes and for bulk items.
     pub head_room: u32,
     pub node_room: u32,
@@ -140,7 +152,7 @@ impl Facts {
 
     /// The sectors that are kept free: the reserve, and the standby if there is one.
     pub(crate) fn kept_free(&self) -> u32 {
-        self.reserve() + u32::from(self.keeps_standby)
+        self.reserve() + u32::from(self.margin == Margin::Standby)
     }
 
     fn reserve(&self) -> u32 {
@@ -178,9 +190,17 @@ impl Facts {
         self.index < 2 * u32::from(MAX_LEAVES) * NODE_LEN as u32
     }
 
-    /// Whether a rebuild would free any of the index's sectors.
-    pub(crate) fn is_index_bloated(&self) -> bool {
+    /// Whether a pass takes no sector for its nodes, as they fit the one that is open.
+    fn has_node_room(&self) -> bool {
+        self.node_room >= self.index + NODE_LEN as u32
+    }
+
+    /// Whether a rebuild helps where no victim can be emptied. It may free some of the index's sectors. Or, with
+    /// the reserve one short, it leaves a small index in an open sector, and the free one can then take items.
+    pub(crate) fn is_rebuild_useful(&self) -> bool {
+        let fits_twice = self.rates.index_sectors(2 * self.index + NODE_LEN as u32) == 1;
         self.node_sectors > self.rebuild_sectors()
+            || self.free + 1 == self.reserve() && fits_twice && !self.has_node_room()
     }
 
     /// Rewriting only what changes leaves rubbish in the index's sectors. That is allowed while enough
@@ -215,10 +235,13 @@ pub(crate) fn step_towards(facts: &Facts, need: Need, urgency: Urgency) -> Optio
     let rebuild = facts
         .rates
         .rebuild_sectors(facts.index + u32::from(need.index));
-    let wanted = facts.rates.reserve(rebuild, facts.node_sectors)
-        + u32::from(facts.keeps_standby)
-        + u32::from(opens_bulk)
-        + u32::from(rolls && !merges);
+    let left_free = match facts.margin {
+        Margin::None => u32::from(merges) * rebuild,
+        margin => {
+            facts.rates.reserve(rebuild, facts.node_sectors) + u32::from(margin == Margin::Standby)
+        }
+    };
+    let wanted = left_free + u32::from(opens_bulk) + u32::from(rolls && !merges);
     // After a mount no sector is known to be free, and a device that writes once in each boot would spend
     // longer counting than on all else. But the reserve was free when the last transaction went into this
     // head, for an index of the size that the journal has recorded.

@@ -19,7 +19,7 @@ fn easy() -> Facts {
         recorded_index: 1000,
         free: 20,
         node_sectors: 1,
-        keeps_standby: false,
+        margin: Margin::Reserve,
         head_room: 2000,
         node_room: 2000,
         bulk_room: 0,

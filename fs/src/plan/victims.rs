@@ -15,11 +15,12 @@ fn sectors_to_fill(facts: &Facts) -> u32 {
     let (free, reserve) = (facts.free, facts.reserve());
     // A cut in a pass can leave the reserve one short. Where slots share sectors, that pass had opened a
     // head and a bulk sector, which have a sector's room between them.
-    let is_one_short = facts.rates.geometry.shares_slots() && free + 1 == reserve;
-    // The standby is for when nothing else is left.
+    // A worn sector can leave it one short too, and then only a pass that needs none for its nodes can go on.
+    let can_go_on = facts.rates.geometry.shares_slots() || facts.has_node_room();
+    let has_one = free >= reserve || free + 1 == reserve && can_go_on;
     (free + 1)
         .saturating_sub(facts.kept_free())
-        .max((free >= reserve || is_one_short).into())
+        .max(has_one.into())
 }
 
 /// What it takes to empty a sector, in bytes; `None` if a pass may not.

@@ -7,7 +7,7 @@
 use super::Device;
 use crate::bytes::{Reader, front, is_blank, rest};
 use crate::format::frame::hash;
-use crate::format::geometry::{Addr, Sector, TRANSACTION_MARKS};
+use crate::format::geometry::{Addr, MaybeSector, Sector, TRANSACTION_MARKS};
 use crate::format::header::{MAGIC, SEQUENCE_LEN};
 use crate::format::record::{LEAD_LEN, Tag};
 use embedded_storage_async::nor_flash::ReadNorFlash;
@@ -31,14 +31,13 @@ pub(crate) struct Marks {
 impl<F: ReadNorFlash> Device<F> {
     /// Names a sector whose label has just read right, or been written.
     pub(crate) fn set_landmark(&mut self, sector: Sector) {
-        self.landmark = sector;
+        self.landmark = MaybeSector::new(sector);
     }
 
     /// Makes sure that no burst covers both a read before this and one after. Without a landmark, that takes
     /// more reads than a burst has.
     pub(crate) async fn outlast_burst(&mut self) {
-        let has_landmark = self.landmark.0 < self.geometry.sectors;
-        let sector = Sector(if has_landmark { self.landmark.0 } else { 0 });
+        let sector = self.landmark.get().unwrap_or(Sector(0));
         let (at, mut magic) = (self.geometry.start(sector) + SEQUENCE_LEN as u32, 0);
         for _ in 0..=LONGEST_BURST {
             self.forget();
@@ -47,7 +46,7 @@ impl<F: ReadNorFlash> Device<F> {
                 break;
             }
         }
-        self.port.is_unresponsive |= has_landmark && matches!(magic, 0 | u32::MAX);
+        self.port.is_unresponsive |= self.landmark.get().is_some() && matches!(magic, 0 | u32::MAX);
         self.forget();
     }
 
@@ -88,7 +87,10 @@ impl<F: ReadNorFlash> Device<F> {
     /// last one that was, or it has a key whose checksum the caller `will_check`.
     pub(crate) async fn lead(&mut self, at: Addr, ahead: usize, will_check: bool) -> u32 {
         let lead = Reader(self.peek(at, ahead).await).take(LEAD_LEN);
-        let is_trusted = |tag: Tag| tag.bits() == self.last_tag || will_check && tag.kind.has_key();
+        let is_trusted = |tag: Tag| match tag.kind.has_key() {
+            true => will_check,
+            false => tag.bits() == self.last_tag,
+        };
         if Tag::exact(lead).is_some_and(is_trusted) {
             return lead;
         }

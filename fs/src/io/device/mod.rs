@@ -24,13 +24,12 @@ use crate::api::config::Config;
 use crate::bytes::Aligned;
 use crate::error::{Error, Fault, Res, ensure};
 use crate::events::{Counters, Event};
-use crate::format::geometry::{Addr, Geometry, Sector};
+use crate::format::geometry::{Addr, Geometry, MaybeSector};
 use crate::format::span::Span;
 use embedded_storage_async::nor_flash::{NorFlash, ReadNorFlash};
 
 const STAGE_LEN: usize = 128;
 const BOUNCE_LEN: usize = 64;
-const NO_LANDMARK: Sector = Sector(u16::MAX);
 
 /// The flash itself.
 struct Port<F: ReadNorFlash> {
@@ -52,8 +51,8 @@ pub(super) struct Device<F: ReadNorFlash> {
     failure: Option<Failure>,
     /// The volume's structures are mended where they can be, and read past where they cannot.
     is_salvaging: bool,
-    /// A sector that is known to have a label. With none, it is past the end.
-    landmark: Sector,
+    /// A sector that is known to have a label.
+    landmark: MaybeSector,
     /// The bits of the last tag without a key that was confirmed.
     last_tag: u16,
     stage_at: Addr,
@@ -75,8 +74,8 @@ impl<F: ReadNorFlash> Device<F> {
             geometry: Geometry::NONE,
             failure: None,
             is_salvaging: false,
-            landmark: NO_LANDMARK,
-            last_tag: u16::MAX,
+            landmark: MaybeSector::NONE,
+            last_tag: 0,
             stage_at: Addr(0),
             staged: 0,
             bounced: Span::NONE,
@@ -165,7 +164,7 @@ impl<F: ReadNorFlash> Device<F> {
 impl<F: NorFlash> Device<F> {
     /// Works out the geometry, if the configuration suits the flash.
     pub(super) fn configure(&mut self) -> Res {
-        (self.is_salvaging, self.landmark) = (self.config.salvage.is_some(), NO_LANDMARK);
+        (self.is_salvaging, self.landmark) = (self.config.salvage.is_some(), MaybeSector::NONE);
         let units = [F::READ_SIZE, F::WRITE_SIZE, F::ERASE_SIZE];
         self.geometry = self.config.geometry(units, self.port.flash.capacity())?;
         Ok(())

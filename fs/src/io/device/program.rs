@@ -4,10 +4,10 @@
 //! read-back has failed, every program and erase is skipped until the failure is taken, so nothing can be
 //! committed on top of it.
 
-use super::{Device, NO_LANDMARK, STAGE_LEN};
+use super::{Device, STAGE_LEN};
 use crate::bytes::{copy, front, front_mut, is_blank, rest, rest_mut};
 use crate::format::frame::{Checksum, Seed};
-use crate::format::geometry::{Addr, Sector, TRANSACTION_MARKS};
+use crate::format::geometry::{Addr, MaybeSector, Sector, TRANSACTION_MARKS};
 use embedded_storage_async::nor_flash::NorFlash;
 
 /// A program that crosses a page costs as much as two, so the stage is flushed there anyway.
@@ -179,8 +179,9 @@ impl<F: NorFlash> Device<F> {
     }
 
     pub(crate) async fn erase(&mut self, at: Addr, len: u32) {
-        if self.geometry.start(self.landmark).0.wrapping_sub(at.0) < len {
-            self.landmark = NO_LANDMARK;
+        let is_erased = |sector| self.geometry.start(sector).0.wrapping_sub(at.0) < len;
+        if self.landmark.get().is_some_and(is_erased) {
+            self.landmark = MaybeSector::NONE;
         }
         if let Some(from) = self.prepare_change(at, len as usize) {
             self.port.error = self

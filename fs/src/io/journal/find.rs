@@ -79,7 +79,7 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
             self.place.closed = true;
         }
         if let Some(Rank { sequence, sector }) = next.take() {
-            self.skipped_damage = true;
+            self.place.skipped_damage = true;
             self.place
                 .head
                 .go_to(self.geometry().transactions(sector), sequence);
@@ -139,7 +139,7 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
         let mut scan = TailScan::to_unknown_end(&cursor, geometry);
         let marks = self.transaction_marks(cursor.at).await;
         let searches = self.device().is_salvaging() || has_header && marks != 0;
-        let (had_skipped, mut has_record) = (self.skipped_damage, false);
+        let (had_skipped, mut has_record) = (self.place.skipped_damage, false);
         while !has_record {
             if !scan.cursor.inside {
                 let has_more = match searches {
@@ -155,7 +155,7 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
                 Err(_) => break,
             }
         }
-        self.skipped_damage = had_skipped;
+        self.place.skipped_damage = had_skipped;
         has_record
     }
 

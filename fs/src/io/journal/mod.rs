@@ -46,6 +46,8 @@ struct Place {
     /// Whether any of the tail lies in the head.
     head_in_tail: bool,
     spare_erased: bool,
+    /// A salvage has skipped part of the journal.
+    skipped_damage: bool,
     /// A salvage has not found the oldest sector of the tail.
     has_lost_start: bool,
     spare: Sector,
@@ -76,6 +78,7 @@ impl Place {
         writing: false,
         head_in_tail: false,
         spare_erased: false,
+        skipped_damage: false,
         has_lost_start: false,
         spare: Sector(0),
         seals: 0,
@@ -100,8 +103,6 @@ impl Place {
 
 #[repr(C)]
 pub(super) struct Journal<F: ReadNorFlash, const RAM: usize> {
-    /// A salvaging mount has skipped part of the journal.
-    skipped_damage: bool,
     next_id: u32,
     place: Place,
     sectors: Sectors<F, RAM>,
@@ -110,7 +111,6 @@ pub(super) struct Journal<F: ReadNorFlash, const RAM: usize> {
 impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
     pub(super) const fn new(flash: F, config: Config) -> Self {
         Self {
-            skipped_damage: false,
             next_id: 1,
             place: Place::NOWHERE,
             sectors: Sectors::new(flash, config),
@@ -139,12 +139,12 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
 
     /// Forgets what outlasts a reload, for a new mount.
     pub(super) fn start_afresh(&mut self) {
-        (self.skipped_damage, self.next_id) = (false, 1);
+        self.next_id = 1;
         self.sectors.forget_worn();
     }
 
     pub(super) fn has_skipped_damage(&self) -> bool {
-        self.skipped_damage
+        self.place.skipped_damage
     }
 
     /// The end of the last committed transaction, and the last key in it.

@@ -62,7 +62,7 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
     }
 
     pub(crate) fn forget_skipped_damage(&mut self) {
-        self.skipped_damage = false;
+        self.place.skipped_damage = false;
     }
 
     /// Keeps an id that has been found in use from being given out.

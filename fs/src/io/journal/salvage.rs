@@ -29,7 +29,7 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
             self.device().is_salvaging() && fault == Fault::Damaged,
             fault,
         )?;
-        self.skipped_damage = true;
+        self.place.skipped_damage = true;
         Ok(())
     }
 
@@ -53,7 +53,7 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
             if is_due || self.may_start(&mut ahead).await {
                 let inside = ahead.inside;
                 trial = self.try_transaction(&mut ahead, scan.end, is_due).await?;
-                self.skipped_damage |= is_due != (trial == Trial::Whole);
+                self.place.skipped_damage |= is_due != (trial == Trial::Whole);
                 if trial == Trial::Whole {
                     scan.cursor.inside = inside;
                     return Ok(());
@@ -194,7 +194,7 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
             },
             previous_end: place.head.at,
         };
-        self.skipped_damage |= place.recorded.spare != next.sector;
+        place.skipped_damage |= place.recorded.spare != next.sector;
         place.newest = place.newest.max(next.sequence);
         place
             .head

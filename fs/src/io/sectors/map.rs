@@ -1,6 +1,6 @@
 //! The map of free sectors, and the order in which they are taken.
 
-use super::{Known, Sectors};
+use super::{Content, Known, Sectors};
 use crate::bytes::{front, front_mut, rest, rest_mut};
 use crate::error::{Fault, Res, ensure};
 use crate::format::geometry::{Addr, Sector};
@@ -89,7 +89,7 @@ impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
 
     /// Notes what a pass has left of the index, until the next census.
     pub(crate) fn set_node_sectors(&mut self, count: u16) {
-        self.known.node_sectors = count.max(self.known.next_node.is_some().into());
+        self.known.node_sectors = count.max(self.next(Content::Nodes).is_some().into());
     }
 
     /// The list of erased sectors. Allocation goes on at its start, even if it is empty.

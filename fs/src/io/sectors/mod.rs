@@ -16,7 +16,7 @@ pub(super) use scan::Rank;
 use super::device::{Device, Failure};
 use crate::api::config::Config;
 use crate::error::{Fault, Res, ensure};
-use crate::format::geometry::{Addr, Geometry, Sector};
+use crate::format::geometry::{Addr, Geometry, MaybeSector, Sector};
 use crate::format::header::Erased;
 use embedded_storage_async::nor_flash::{NorFlash, ReadNorFlash};
 
@@ -34,29 +34,29 @@ pub(super) enum Content {
 #[derive(Clone, Copy)]
 struct Known {
     /// Where the next node and the next bulk item go. A cut may have left weak bits after them, so no
-    /// later mount goes on there.
-    next_node: Option<Addr>,
-    next_bulk: Option<Addr>,
+    /// later mount goes on there. Nothing goes to address 0, which stands for no place.
+    next_node: Addr,
+    next_bulk: Addr,
     erased: Erased,
     /// The number of clear bits in the map.
     free: u16,
     node_sectors: u16,
     /// The sector that was last looked at for its wear, and one that was found to lag.
     rover: Sector,
-    cold: Option<Sector>,
+    cold: MaybeSector,
     /// How many sectors have been taken since that was last asked.
     taken: u8,
 }
 
 impl Known {
     const NOTHING: Self = Self {
-        next_node: None,
-        next_bulk: None,
+        next_node: Addr(0),
+        next_bulk: Addr(0),
         erased: Erased::NONE,
         free: 0,
         node_sectors: 0,
         rover: Sector(0),
-        cold: None,
+        cold: MaybeSector::NONE,
         taken: 0,
     };
 }
@@ -66,6 +66,8 @@ pub(super) struct Sectors<F: ReadNorFlash, const RAM: usize> {
     known: Known,
     /// Failed read-backs in this call.
     strikes: u8,
+    /// The last sector to ignore a write in this call. It may be protected, so it is only passed over.
+    deaf: MaybeSector,
     /// Sectors that failed a read-back and are not yet recorded as retired.
     worn: heapless::Vec<Sector, 4, u8>,
     device: Device<F>,
@@ -78,6 +80,7 @@ impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
         Self {
             known: Known::NOTHING,
             strikes: 0,
+            deaf: MaybeSector::NONE,
             worn: heapless::Vec::new(),
             device: Device::new(flash, config),
             bytes: [0; RAM],
@@ -102,16 +105,17 @@ impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
 
     /// Where the next node or bulk item goes, if a sector is open for it.
     pub(super) fn next(&self, content: Content) -> Option<Addr> {
-        match content {
+        let at = match content {
             Content::Nodes => self.known.next_node,
             Content::Bulk => self.known.next_bulk,
-        }
+        };
+        (at != Addr(0)).then_some(at)
     }
 
     pub(super) fn set_next(&mut self, content: Content, at: Option<Addr>) {
         match content {
-            Content::Nodes => self.known.next_node = at,
-            Content::Bulk => self.known.next_bulk = at,
+            Content::Nodes => self.known.next_node = at.unwrap_or_default(),
+            Content::Bulk => self.known.next_bulk = at.unwrap_or_default(),
         }
     }
 
@@ -124,7 +128,9 @@ impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
     pub(super) fn abandon(&mut self, sector: Sector) {
         let geometry = self.geometry();
         for next in [&mut self.known.next_node, &mut self.known.next_bulk] {
-            next.take_if(|at| geometry.sector_of(*at) == sector);
+            if geometry.sector_of(*next) == sector {
+                *next = Addr(0);
+            }
         }
     }
 
@@ -137,15 +143,22 @@ impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
         if let Some(index) = self.worn.iter().position(|&worn| worn == sector) {
             self.worn.swap_remove(index);
         }
-        self.known.cold = Some(sector);
+        self.set_cold(sector);
     }
 
     pub(super) fn forget_worn(&mut self) {
         self.worn.clear();
     }
 
-    pub(super) fn forgive_strikes(&mut self) {
-        self.strikes = 0;
+    /// Says whether there were any. A sector that was passed over may then be free again.
+    pub(super) fn forgive_strikes(&mut self) -> bool {
+        self.deaf = MaybeSector::NONE;
+        core::mem::take(&mut self.strikes) > 0
+    }
+
+    /// A sector that must not be taken again in this call.
+    pub(super) fn deaf(&self) -> Option<Sector> {
+        self.deaf.get()
     }
 }
 
@@ -158,7 +171,9 @@ impl<F: NorFlash, const RAM: usize> Sectors<F, RAM> {
         };
         self.abandon(sector);
         // Write protection can be lifted, so it retires nothing.
-        if !ignored && !self.worn.contains(&sector) {
+        if ignored {
+            self.deaf = MaybeSector::new(sector);
+        } else if !self.worn.contains(&sector) {
             // A sector that finds no place here fails again when its turn comes round.
             let _ = self.worn.push(sector);
         }

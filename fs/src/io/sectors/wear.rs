@@ -4,7 +4,7 @@ use super::Sectors;
 use crate::api::config::BLOCK;
 use crate::bytes::copy;
 use crate::error::Res;
-use crate::format::geometry::{MIN_SECTOR, Sector};
+use crate::format::geometry::{MIN_SECTOR, MaybeSector, Sector};
 use crate::format::header::{WEAR_LEN, decode_wear, encode_wear};
 use embedded_storage_async::nor_flash::{NorFlash, ReadNorFlash};
 
@@ -48,16 +48,16 @@ impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
     }
 
     pub(crate) fn has_cold(&self) -> bool {
-        self.known.cold.is_some()
+        self.known.cold.get().is_some()
     }
 
     /// Has a sector emptied as a cold one would be.
     pub(crate) fn set_cold(&mut self, sector: Sector) {
-        self.known.cold = Some(sector);
+        self.known.cold = MaybeSector::new(sector);
     }
 
     pub(crate) fn take_cold(&mut self) -> Option<Sector> {
-        self.known.cold.take()
+        core::mem::replace(&mut self.known.cold, MaybeSector::NONE).get()
     }
 
     /// Looks at one more sector for data that has been keeping it from its share of the wear.
@@ -71,7 +71,9 @@ impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
         if let (false, Some(next)) = (self.is_free(sector), next) {
             let count = self.erase_count(sector).await.unwrap_or(0);
             let behind = Some(count + WEAR_GAP + count / 64) < self.erase_count(next).await;
-            self.known.cold = behind.then_some(sector);
+            if behind {
+                self.set_cold(sector);
+            }
         }
     }
 

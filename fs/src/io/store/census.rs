@@ -67,7 +67,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         self.mark_unindexed(survey);
         let retired = retired.saturating_add(self.sectors().worn().len() as u16);
         self.ledger.accept(&tally, retired);
-        self.dirty = was_dirty;
+        (self.dirty, self.is_tight) = (was_dirty, !self.ledger.can_spare_sector());
         Ok(())
     }
 
@@ -95,6 +95,9 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             0,
             Load::FIXED,
         );
+        if let Some(deaf) = self.sectors().deaf() {
+            self.mark(survey, geometry.start(deaf), 0, Load::FIXED);
+        }
         if !self.journal().is_closed() || self.journal().is_head_in_tail() {
             self.mark(survey, self.journal().head().at, 0, Load::ITEMS);
         }

@@ -3,10 +3,10 @@
 use super::Store;
 use super::index::{Pass, Passed};
 use super::sectors::Content;
-use crate::error::{Fault, Res, ensure};
+use crate::error::{Fault, Res};
 use crate::events::Event;
 use crate::format::geometry::Sector;
-use crate::plan::{self, Load, Places, SURVEY_LEN, Step, Survey, Victims};
+use crate::plan::{self, Load, Margin, Places, SURVEY_LEN, Step, Survey, Victims};
 use embedded_storage_async::nor_flash::NorFlash;
 
 /// How many surveys are compared when none has an easy gain.
@@ -77,9 +77,13 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             return Ok(self.facts().is_bargain(best));
         }
         if best.gain == 0 {
-            if !self.facts().is_index_bloated() {
-                let was_pressed = core::mem::replace(&mut self.call.is_pressed, true);
-                return ensure(!was_pressed, Fault::NoSector).map(|()| false);
+            if !self.facts().is_rebuild_useful() {
+                self.call.margin = match self.facts().margin {
+                    Margin::Standby => Margin::Reserve,
+                    Margin::Reserve if self.call.need.removes => Margin::None,
+                    _ => return Err(Fault::NoSector),
+                };
+                return Ok(false);
             }
             self.call.rebuilds = true;
         }

@@ -39,6 +39,8 @@ pub(crate) struct Draft {
     terms: Terms,
     /// Whether it stores more than it replaces. Only then can it be refused.
     pub(super) grows: bool,
+    /// Whether it deletes or dooms anything.
+    pub(super) removes: bool,
     /// Whether it starts with a state record.
     has_state: bool,
     /// How many ids it gives to what it creates, and the first of them.
@@ -76,6 +78,7 @@ impl Draft {
             round: Round::None,
             terms,
             grows: false,
+            removes: false,
             has_state: false,
             ids: 0,
             first_id: Id::NONE,
@@ -200,6 +203,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             bulk: draft.streamed,
             index: draft.charge.index_bytes().min(0xffff) as u16,
             verdict: false,
+            removes: draft.removes && !draft.grows,
         });
         if draft.terms == Terms::Optional && self.pace == Pace::Maintained {
             let is_ready = matches!(

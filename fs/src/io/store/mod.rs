@@ -37,7 +37,7 @@ use crate::error::{Error, Fault, Res, ensure};
 use crate::events::Event;
 use crate::format::geometry::{Geometry, Sector};
 use crate::ledger::{Ledger, Rates};
-use crate::plan::Need;
+use crate::plan::{Margin, Need};
 use embedded_storage_async::nor_flash::NorFlash;
 use housekeeping::Pace;
 use lease::Lease;
@@ -54,8 +54,8 @@ struct Call {
     /// A pass has run short, or nothing but the index is left to free. Until the need is met, passes
     /// rewrite the whole index.
     rebuilds: bool,
-    /// No standby sector could be freed, so the call does without.
-    is_pressed: bool,
+    /// The most that it has been able to leave free.
+    margin: Margin,
     /// The writer that is lost if the call does not end well.
     staked: Option<u8>,
 }
@@ -67,7 +67,7 @@ impl Call {
         has_stored: false,
         has_made_room: false,
         rebuilds: false,
-        is_pressed: false,
+        margin: Margin::Standby,
         staked: None,
     };
 }
@@ -79,6 +79,8 @@ pub(super) struct Store<F: NorFlash, const RAM: usize> {
     dirty: bool,
     /// There may be orphans that no writer owns.
     has_orphans: bool,
+    /// At the last census the volume had no sector to spare as a standby.
+    is_tight: bool,
     pace: Pace,
     /// How many collections may still be tried before they are needed. Taking sectors earns them.
     credit: u8,
@@ -98,6 +100,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             mounted: false,
             dirty: false,
             has_orphans: false,
+            is_tight: false,
             pace: Pace::Booted,
             credit: 0,
             survey_start: Sector(0),
@@ -185,7 +188,9 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             self.end_lease(writer.into());
         }
         self.call = Call::NEW;
-        self.sectors_mut().forgive_strikes();
+        if self.sectors_mut().forgive_strikes() {
+            self.ledger.doubt();
+        }
         self.dirty |= self.device_mut().take_error().is_some();
     }
 
@@ -218,6 +223,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     /// Says why there is no sector to be had.
     fn explain(&self, fault: Fault) -> Fault {
         match fault {
+            Fault::NoSector if self.sectors().deaf().is_some() => Fault::WriteProtected,
             Fault::NoSector if self.ledger.retired() > 0 || !self.sectors().worn().is_empty() => {
                 Fault::WornOut
             }

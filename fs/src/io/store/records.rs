@@ -119,6 +119,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     }
 
     pub(crate) async fn add_delete(&mut self, draft: &mut Draft, key: &Key) {
+        draft.removes = true;
         self.add_record(draft, Kind::Put, key, 0).await;
     }
 
@@ -139,7 +140,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         if doomed {
             let grows = draft.grows;
             self.add_put(draft, keys, Item::plain(&[]), None).await;
-            draft.grows = grows;
+            (draft.grows, draft.removes) = (grows, true);
             self.has_orphans |= draft.is_writing();
         } else {
             self.add_delete(draft, keys).await;

@@ -4,7 +4,7 @@ use super::Store;
 use super::sectors::Content;
 use crate::error::{Fault, Res, ensure};
 use crate::ledger::{Charge, Verdict};
-use crate::plan::{self, Facts, Need, Step, Urgency};
+use crate::plan::{self, Facts, Margin, Need, Step, Urgency};
 use embedded_storage_async::nor_flash::NorFlash;
 
 /// How often an operation may ask for room without storing anything. Only damaged flash gets that far.
@@ -64,7 +64,11 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             recorded_index: journal.recorded().usage.index,
             free: sectors.free(),
             node_sectors: sectors.node_sectors().into(),
-            keeps_standby: self.ledger.can_spare_sector() && !self.call.is_pressed,
+            margin: match self.call.margin {
+                Margin::Standby if self.is_tight => Margin::Reserve,
+                Margin::None if !self.call.need.removes => Margin::Reserve,
+                margin => margin,
+            },
             head_room: journal.head_room(),
             node_room: sectors.room(Content::Nodes),
             bulk_room: sectors.room(Content::Bulk),
