@@ -58,15 +58,11 @@ events! {
     LevelBytes,
 }
 
+pub(crate) struct Counters(#[cfg(feature = "stats")] [u64; Event::ALL.len()]);
+
 #[cfg(feature = "stats")]
-const COUNTERS: usize = Event::ALL.len();
-#[cfg(not(feature = "stats"))]
-const COUNTERS: usize = 0;
-
-pub(crate) struct Counters([u64; COUNTERS]);
-
 impl Counters {
-    pub(crate) const ZERO: Self = Self([0; COUNTERS]);
+    pub(crate) const ZERO: Self = Self([0; Event::ALL.len()]);
 
     #[inline(always)]
     pub(crate) fn add(&mut self, event: Event, amount: u32) {
@@ -75,8 +71,15 @@ impl Counters {
         }
     }
 
-    #[cfg(feature = "stats")]
     pub(crate) fn get(&self, event: Event) -> u64 {
         self.0.get(event as usize).copied().unwrap_or(0)
     }
+}
+
+#[cfg(not(feature = "stats"))]
+impl Counters {
+    pub(crate) const ZERO: Self = Self();
+
+    #[inline(always)]
+    pub(crate) fn add(&mut self, _: Event, _: u32) {}
 }

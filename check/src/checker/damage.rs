@@ -9,6 +9,10 @@ use crate::op::{SLOTS, Step};
 #[derive(Clone, Debug, Default)]
 pub(super) struct Harm {
     pub worn: bool,
+    /// The data has not fitted the other sectors at some time since the first wore out, and before it was retired.
+    pub was_overfilled: bool,
+    /// That sector has been retired.
+    pub is_over_wear: bool,
     /// So many sectors are worn that the outcome of an interrupted call could not be written down.
     /// It stays provisional, so the checker makes no more calls, and every step is a reboot.
     pub spent: bool,

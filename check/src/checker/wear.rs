@@ -71,11 +71,21 @@ impl Checker {
             .saturating_sub(unnoticed * self.setup().sector_size) as usize
     }
 
+    /// The store needs one sector to spare to get over the loss of one. So this notes if the volume has been too
+    /// full for that while its first worn sector was yet to be retired.
+    pub(super) fn watch_fill(&mut self) {
+        if self.harm.sectors.len() == 1 && !self.harm.was_overfilled && !self.harm.is_over_wear {
+            let space = self.twin_space();
+            self.harm.was_overfilled = self.sound_free(space) == 0;
+            self.harm.is_over_wear = space.retired_sectors() > 0;
+        }
+    }
+
     /// Unless several sectors are worn, `op` may be refused only where a healthy volume of the sound
     /// sectors might be `Full`. A call that works on a full volume needs the data alone to fill them.
     pub(super) fn require_wear_to_excuse(&mut self, op: &Op, refusal: &Result<Reply, Error>) {
         let worn = self.worn_sectors();
-        if worn.len() > 1 {
+        if worn.len() > 1 || self.harm.was_overfilled {
             return;
         }
         let is_plausible = !worn.is_empty() || *refusal == Err(Error::Full);

@@ -1,7 +1,11 @@
-//! The content of the items that describe files, directories and logs.
+//! The frames of items, and the content of those that describe files, directories and logs.
 
-use super::key::Id;
-use crate::bytes::{Reader, Writer};
+use super::extent::Extent;
+use super::frame::Seed;
+use super::geometry::Geometry;
+use super::key::{Id, Key, space};
+use super::span::Span;
+use crate::bytes::{Reader, Writer, rest};
 
 /// The length of an id at the front of an item.
 pub(crate) const ID_LEN: usize = 4;
@@ -9,6 +13,26 @@ pub(crate) const ID_LEN: usize = 4;
 pub(crate) const VERSION_LEN: usize = 2;
 /// The length of the timestamp in front of a timed log record.
 pub(crate) const TIME_LEN: usize = 8;
+
+/// The frame at `offset` in the item that `key` has, and its seed. The item must not be a run.
+pub(crate) fn frame_at(
+    geometry: Geometry,
+    key: &Key,
+    item: Span,
+    offset: u32,
+) -> Option<(Span, Seed)> {
+    if let Some(extent) = Extent::from_key(key, item) {
+        let position = extent
+            .position
+            .saturating_add(geometry.unchunked_len(offset));
+        let chunk = extent.chunk(geometry, position)?;
+        return (chunk.span.at == item.at + offset).then(|| (chunk.span, chunk.seed()));
+    }
+    Some(match key.space() {
+        space::SETTING => (item, Seed::value(rest(key, 1))),
+        _ => (item, Seed::ITEM),
+    })
+}
 
 /// A directory entry. A flagged one stores only the id, and then the whole content of a small file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

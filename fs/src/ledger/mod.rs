@@ -143,10 +143,10 @@ impl Ledger {
         self.class = self.weigh(&self.usage).1;
     }
 
-    /// Whether all that is stored and reserved would fit with one more sector worn out.
+    /// Whether all that is stored would fit with one more sector worn out.
+    #[inline(never)]
     pub(crate) fn can_spare_sector(&self) -> bool {
-        let total = self.committed();
-        self.weigh(&total).0 <= self.rates.slots(total.index_bytes(), self.retired() + 1) * SLOT
+        self.weigh(&self.usage).0 <= self.rates.slots(self.index_bytes(), self.retired() + 1) * SLOT
     }
 
     pub(crate) fn retired(&self) -> u32 {

@@ -53,6 +53,7 @@ impl Tally {
     ///
     /// Says whether it completes a group that is charged a whole slot. The collector must not take such
     /// a group apart, as that would raise the charges with no write to refuse.
+    #[inline(never)] // Its locals are off the stack while the census reads on.
     pub(crate) fn add(&mut self, key: &Key, shared: usize, span: Span) -> bool {
         let (rates, geometry) = (self.rates, self.rates.geometry);
         let mut charge = rates.stored(key, shared, span.len());
@@ -77,6 +78,7 @@ impl Tally {
     }
 
     /// Counts what a key takes beyond that for lying in a lost part of the index.
+    #[inline(never)]
     pub(crate) fn add_island(&mut self, key_len: usize) {
         self.total.add(&self.rates.island(key_len));
     }

@@ -160,6 +160,10 @@ impl Facts {
             .reserve(self.rebuild_sectors(), self.node_sectors)
     }
 
+    pub(crate) fn has_reserve(&self) -> bool {
+        self.free >= self.reserve()
+    }
+
     /// Whether the tail is as long as it may get, with `table` more bytes in the table. `early` asks for
     /// five sixths of that.
     fn is_tail_due(&self, table: u32, early: bool) -> bool {
@@ -193,6 +197,11 @@ impl Facts {
     /// Whether a pass takes no sector for its nodes, as they fit the one that is open.
     fn has_node_room(&self) -> bool {
         self.node_room >= self.index + NODE_LEN as u32
+    }
+
+    /// Whether there is anywhere for a pass to put its nodes. Only worn sectors can leave no place.
+    pub(crate) fn can_pass(&self) -> bool {
+        self.free > 0 || self.has_node_room()
     }
 
     /// Whether a rebuild helps where no victim can be emptied. It may free some of the index's sectors. Or, with

@@ -50,7 +50,7 @@ impl Load {
 
 /// The loads of consecutive sectors.
 pub(crate) struct Survey<'a> {
-    pub(super) first: Sector,
+    pub first: Sector,
     loads: &'a mut [Load],
 }
 

@@ -237,6 +237,5 @@ fn pieces_that_are_charged_as_one_are_never_taken_apart() {
     assert!(!choose(&facts, places, &survey).is_empty());
     survey.add(Sector(0), 0, Load::PINNED);
     assert!(choose(&facts, places, &survey).is_empty());
-    let mut victims = Victims::NONE;
-    assert!(choose_cold(&facts, places, &survey, &mut victims) && victims.is_whole);
+    assert!(choose_cold(&facts, places, &survey).is_some_and(|victims| victims.is_whole));
 }

@@ -94,14 +94,9 @@ pub(crate) fn choose(facts: &Facts, places: Places, survey: &Survey<'_>) -> Vict
     }
 }
 
-/// Makes the survey's first sector, a cold one, the victim, if it has anything to move and the sectors for
-/// that are free. Says whether it did.
-pub(crate) fn choose_cold(
-    facts: &Facts,
-    places: Places,
-    survey: &Survey<'_>,
-    victims: &mut Victims,
-) -> bool {
+/// The survey's first sector, a cold one, as the victim, if it has anything to move and the sectors for that
+/// are free.
+pub(crate) fn choose_cold(facts: &Facts, places: Places, survey: &Survey<'_>) -> Option<Victims> {
     let (sector, load) = survey.iter().next().unwrap_or_default();
     let (rates, geometry) = (facts.rates, facts.rates.geometry);
     let has_items = !load.is(Load::LEAVES);
@@ -124,10 +119,10 @@ pub(crate) fn choose_cold(
     let sectors = in_bulk + overflow.div_ceil(geometry.journal_room().max(1));
     let is_affordable = facts.free + 1 >= facts.kept_free() + sectors.max(1);
     if load.live() == 0 || load.is(Load::FIXED) || sector == places.head || !is_affordable {
-        return false;
+        return None;
     }
-    *victims = Victims::none(sector);
+    let mut victims = Victims::none(sector);
     victims.add(sector, load, 0);
     (victims.levelling, victims.is_whole) = (true, is_whole);
-    true
+    Some(victims)
 }

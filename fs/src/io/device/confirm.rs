@@ -41,7 +41,8 @@ impl<F: ReadNorFlash> Device<F> {
         let (at, mut magic) = (self.geometry.start(sector) + SEQUENCE_LEN as u32, 0);
         for _ in 0..=LONGEST_BURST {
             self.forget();
-            magic = Reader(self.peek(at, size_of_val(&MAGIC)).await).take(4);
+            let skip = self.bounce(at, size_of_val(&MAGIC)).await;
+            magic = Reader(rest(&self.bounce.0, skip)).take(4);
             if magic == MAGIC {
                 break;
             }

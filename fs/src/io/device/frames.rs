@@ -78,6 +78,11 @@ impl<F: ReadNorFlash> Device<F> {
             Fault::Corrupt,
         )?;
         let syndrome = self.syndrome(span, seed, content, &mut []).await;
+        self.mend(syndrome, content)
+    }
+
+    #[inline(never)] // Its locals are off the stack while the flash is read.
+    fn mend(&mut self, syndrome: Syndrome, content: &mut [u8]) -> Res {
         if self.is_salvaging
             && syndrome.flipped_bit().is_none()
             && let Some(flaws) = syndrome.wider_damage()

@@ -2,10 +2,9 @@
 
 use super::Device;
 use crate::bytes::{copy, front, rest, rest_mut};
-use crate::format::extent::Extent;
-use crate::format::frame::Seed;
 use crate::format::geometry::Addr;
-use crate::format::key::{Key, Part, space};
+use crate::format::items::frame_at;
+use crate::format::key::{Key, Part};
 use crate::format::record::{LEAD_LEN, Tag};
 use crate::format::run::{Place, Run};
 use crate::format::span::Span;
@@ -40,7 +39,7 @@ impl<F: ReadNorFlash> Device<F> {
                 Place { offset: next, .. } = run.after(self.geometry, seq, frame);
                 tag_flip = (tag.lead() ^ lead) >> 8;
             } else {
-                (frame, seed) = self.frame_at(key, item, offset)?;
+                (frame, seed) = frame_at(self.geometry, key, item, offset)?;
                 next = offset + frame.len();
             }
             let flaw = self
@@ -63,21 +62,6 @@ impl<F: ReadNorFlash> Device<F> {
             }
         }
         None
-    }
-
-    /// The frame at `offset` in an item that is no run, and its seed.
-    pub(crate) fn frame_at(&self, key: &Key, item: Span, offset: u32) -> Option<(Span, Seed)> {
-        if let Some(extent) = Extent::from_key(key, item) {
-            let position = extent
-                .position
-                .saturating_add(self.geometry.unchunked_len(offset));
-            let chunk = extent.chunk(self.geometry, position)?;
-            return (chunk.span.at == item.at + offset).then(|| (chunk.span, chunk.seed()));
-        }
-        Some(match key.space() {
-            space::SETTING => (item, Seed::value(rest(key, 1))),
-            _ => (item, Seed::ITEM),
-        })
     }
 }
 

@@ -50,7 +50,8 @@ impl<F: ReadNorFlash> Device<F> {
             return self.port.read(from, buffer).await;
         }
         while !buffer.is_empty() {
-            let done = copy(buffer, self.peek(at, buffer.len()).await);
+            let skip = self.bounce(at, buffer.len()).await;
+            let done = copy(buffer, rest(&self.bounce.0, skip));
             (at, buffer) = (at + done as u32, rest_mut(buffer, done));
         }
     }

@@ -156,6 +156,7 @@ impl<F: ReadNorFlash, const RAM: usize> Index<F, RAM> {
     }
 
     /// Finds a neighbour of `key` among the tail's entries, deletions included.
+    #[inline(always)] // It lies on the deepest chain of calls.
     pub(super) async fn in_tail(
         &mut self,
         key: &[u8],

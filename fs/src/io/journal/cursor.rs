@@ -5,9 +5,11 @@
 
 use super::Device;
 use crate::error::{Fault, Res, ensure, intact};
+use crate::format::extent::Extent;
 use crate::format::frame::{CHECK_LEN, Seed};
 use crate::format::geometry::{Addr, Geometry, TRANSACTION_MARKS};
 use crate::format::header::{STATE_LEN, Sequence};
+use crate::format::items::frame_at;
 use crate::format::key::{Key, MAX_ITEM_KEY, PART_PREFIX, Part};
 use crate::format::record::{Kind, LEAD_LEN, SAME_LENGTH, TAG_LEN, Tag, WIDE_SLIPS, slip};
 use crate::format::run::{MIN_RECORD, Run};
@@ -59,6 +61,7 @@ impl Cursor {
         self.set_no_key();
     }
 
+    #[inline(never)]
     fn set_no_key(&mut self) {
         self.key.set(&[]);
         self.is_key_unsure = false;
@@ -166,8 +169,13 @@ impl Cursor {
                     false => {
                         let body = Span::new(at + TAG_LEN, tag.len.into());
                         unproven = unproven.or((number < WIDE_SLIPS).then_some(tag));
-                        (number == 0 || self.is_body(device, tag.kind, body).await)
-                            .then_some(body.at)
+                        let mut is_right = number == 0;
+                        if !is_right
+                            && let Some(test) = self.body_test(device.geometry(), tag.kind, body)
+                        {
+                            is_right = test.passes(device).await;
+                        }
+                        is_right.then_some(body.at)
                     }
                 };
                 if let Some(body) = body {
@@ -229,52 +237,70 @@ impl Cursor {
         Ok(Some(frame.end()))
     }
 
-    /// Whether `body` passes its check, as that of the next record, which has no key.
+    /// What `body` must pass as that of the next record, which has no key.
     #[inline(never)]
-    async fn is_body<F: ReadNorFlash>(
-        &mut self,
-        device: &mut Device<F>,
-        kind: Kind,
-        body: Span,
-    ) -> bool {
-        if kind == Kind::State {
-            let is_state = body.content_len() == STATE_LEN;
-            return is_state
-                && device
-                    .syndrome(body, Seed::STATE, &mut [], &mut [])
-                    .await
-                    .is_intact();
+    fn body_test(&self, geometry: Geometry, kind: Kind, body: Span) -> Option<Test> {
+        if !kind.is_again() {
+            let is_state = kind == Kind::State && body.content_len() == STATE_LEN;
+            return is_state.then_some(Test::new(body, Seed::STATE));
         }
-        let position = self
-            .following(device.geometry())
-            .filter(|_| kind == Kind::AgainFlagged);
-        let own = position.map(|_| self.key.position().take(4).to_be_bytes());
-        position.inspect(|position| self.key.splice(PART_PREFIX, position));
-        let is_item = kind.is_again() && self.is_item(device, body).await;
-        own.inspect(|position| self.key.splice(PART_PREFIX, position));
-        is_item
+        match self
+            .following(geometry)
+            .filter(|_| kind == Kind::AgainFlagged)
+        {
+            Some(position) => {
+                let extent = Extent {
+                    span: body,
+                    ..Extent::at(self.key.id(), Part::Extent, u32::from_be_bytes(position))
+                };
+                let chunk = extent.chunk(geometry, extent.position)?;
+                Some(Test::new(chunk.span, chunk.seed()))
+            }
+            None => self.item_test(geometry, body),
+        }
     }
 
-    /// Whether `item` passes its check under the current key. In a run, it is one record's frame.
-    pub(super) async fn is_item<F: ReadNorFlash>(
-        &self,
-        device: &mut Device<F>,
-        item: Span,
-    ) -> bool {
-        let (seq, (frame, seed)) = match self.run {
-            Some(span) => {
-                let run = Run::new(&self.key, span);
-                (run.seq, (item, run.seed(run.seq)))
-            }
-            None => (
-                0,
-                device
-                    .frame_at(&self.key, item, 0)
-                    .unwrap_or((Span::NONE, Seed::ITEM)),
-            ),
+    /// What `item` must pass under the current key. In a run, it is one record's frame.
+    #[inline(never)]
+    pub(super) fn item_test(&self, geometry: Geometry, item: Span) -> Option<Test> {
+        let Some(span) = self.run else {
+            return frame_at(geometry, &self.key, item.live()?, 0)
+                .map(|(frame, seed)| Test::new(frame, seed));
         };
-        let syndrome = device.syndrome(frame, seed, &mut [], &mut []).await;
-        let more = self.run.map_or(0, |run| run.at.until(item.at) / MIN_RECORD);
-        frame.len() as usize >= CHECK_LEN && Seed::record_number(syndrome, seq, more).is_some()
+        let run = Run::new(&self.key, span);
+        Some(Test {
+            seq: run.seq as u32,
+            more: span.at.until(item.at) / MIN_RECORD,
+            ..Test::new(item, run.seed(run.seq))
+        })
+    }
+}
+
+/// A frame that is intact if a guess about the records before it is right.
+pub(super) struct Test {
+    frame: Span,
+    seed: Seed,
+    /// The number that a log record's seed is for, and how much higher the true one may be.
+    seq: u32,
+    more: u32,
+}
+
+impl Test {
+    fn new(frame: Span, seed: Seed) -> Self {
+        Self {
+            frame,
+            seed,
+            seq: 0,
+            more: 0,
+        }
+    }
+
+    #[inline(always)] // It lies on the deepest chain of calls.
+    pub(super) async fn passes<F: ReadNorFlash>(&self, device: &mut Device<F>) -> bool {
+        let syndrome = device
+            .syndrome(self.frame, self.seed, &mut [], &mut [])
+            .await;
+        self.frame.len() as usize >= CHECK_LEN
+            && Seed::record_number(syndrome, self.seq.into(), self.more).is_some()
     }
 }

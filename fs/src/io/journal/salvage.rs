@@ -76,6 +76,7 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
 
     /// Whether a committed transaction seems to start at a cursor that has lost its place, or a state to end one.
     /// A checkpoint must not be lost with the moved items before it.
+    #[inline(never)]
     async fn may_start(&mut self, cursor: &mut Cursor) -> bool {
         let (geometry, device) = (self.geometry(), self.device());
         let lead = device.lead(cursor.at, LEAD_LEN, false).await;
@@ -117,9 +118,13 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
                         || [Part::Extent, Part::Patch, Part::Run]
                             .iter()
                             .any(|&part| key.is_part(part));
-                    is_proven = is_proven
-                        || !has_entries && !cursor.is_key_unsure
-                        || can_prove && cursor.is_item(self.device(), item).await;
+                    is_proven |= !has_entries && !cursor.is_key_unsure;
+                    if !is_proven
+                        && can_prove
+                        && let Some(test) = cursor.item_test(self.geometry(), item)
+                    {
+                        is_proven = test.passes(self.device()).await;
+                    }
                     has_entries = true;
                 }
                 Ok(Record::Nothing) => {}

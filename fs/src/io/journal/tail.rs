@@ -78,6 +78,7 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
     }
 
     /// The item of the tail's next entry.
+    #[inline(always)] // It lies on the deepest chain of calls.
     pub(crate) async fn next_in_tail(&mut self, scan: &mut TailScan) -> Res<Option<Span>> {
         loop {
             if self.device().is_salvaging() && !scan.cursor.inside {

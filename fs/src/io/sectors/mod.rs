@@ -150,6 +150,11 @@ impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
         self.worn.clear();
     }
 
+    /// Whether a read-back has failed in this call.
+    pub(super) fn has_strikes(&self) -> bool {
+        self.strikes > 0
+    }
+
     /// Says whether there were any. A sector that was passed over may then be free again.
     pub(super) fn forgive_strikes(&mut self) -> bool {
         self.deaf = MaybeSector::NONE;

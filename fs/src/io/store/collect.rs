@@ -34,15 +34,11 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     #[inline(never)] // The survey is off the stack before the pass starts.
     async fn choose_victims(&mut self, step: Step, best: &mut Victims) -> Res<bool> {
         let (sectors, room) = (self.geometry().sectors, self.geometry().journal_room());
-        let is_urgent = step == Step::Collect;
         let cold = match step {
             Step::Merge => return Ok(true),
+            Step::Level if !self.sectors().has_cold() => return Ok(false),
             Step::Level => self.sectors_mut().take_cold(),
             _ => None,
-        };
-        let score = |victims: &Victims| {
-            let gain = victims.gain + u32::from(victims.node_sectors) * room / 2;
-            u32::from(is_urgent && victims.gain > 0) << 31 | gain
         };
         let mut first = cold.unwrap_or(self.survey_start);
         // A few surveys are compared; if it is urgent, as many as it takes to find anything.
@@ -50,20 +46,10 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             let mut loads = [Load::default(); SURVEY_LEN as usize];
             let mut survey = Survey::new(first, &mut loads);
             self.census(&mut survey).await?;
-            if cold.is_some() {
-                return Ok(plan::choose_cold(
-                    &self.facts(),
-                    self.places(),
-                    &survey,
-                    best,
-                ));
-            }
-            let victims = plan::choose(&self.facts(), self.places(), &survey);
-            if score(&victims) > score(best) {
-                (*best, self.survey_start) = (victims, first);
-            }
-            if best.gain >= room / 2
-                || compared >= SURVEYS_COMPARED && (best.gain > 0 || !is_urgent)
+            self.improve_victims(step, &survey, best);
+            if cold.is_some()
+                || best.gain >= room / 2
+                || compared >= SURVEYS_COMPARED && (best.gain > 0 || step != Step::Collect)
             {
                 break;
             }
@@ -73,25 +59,51 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
                 0
             });
         }
-        if !is_urgent {
-            return Ok(self.facts().is_bargain(best));
+        self.is_worth_a_pass(step, best)
+    }
+
+    /// Takes the victims of a survey if they are better than the `best` so far.
+    #[inline(never)] // The facts are off the stack during the census.
+    fn improve_victims(&mut self, step: Step, survey: &Survey<'_>, best: &mut Victims) {
+        let (facts, room) = (self.facts(), self.geometry().journal_room());
+        if step == Step::Level {
+            *best = plan::choose_cold(&facts, self.places(), survey).unwrap_or(Victims::NONE);
+            return;
         }
-        if best.gain == 0 {
-            if !self.facts().is_rebuild_useful() {
-                self.call.margin = match self.facts().margin {
-                    Margin::Standby => Margin::Reserve,
-                    Margin::Reserve if self.call.need.removes => Margin::None,
-                    _ => return Err(Fault::NoSector),
-                };
-                return Ok(false);
+        let score = |victims: &Victims| {
+            let gain = victims.gain + u32::from(victims.node_sectors) * room / 2;
+            u32::from(step == Step::Collect && victims.gain > 0) << 31 | gain
+        };
+        let victims = plan::choose(&facts, self.places(), survey);
+        if score(&victims) > score(best) {
+            (*best, self.survey_start) = (victims, survey.first);
+        }
+    }
+
+    /// If room is needed and no pass can make any, the call asks for less, or else fails.
+    #[inline(never)]
+    fn is_worth_a_pass(&mut self, step: Step, victims: &Victims) -> Res<bool> {
+        let facts = self.facts();
+        match step {
+            Step::Level => return Ok(victims.levelling),
+            Step::CollectEarly => return Ok(facts.is_bargain(victims)),
+            _ if facts.can_pass() && (victims.gain > 0 || facts.is_rebuild_useful()) => {
+                self.call.rebuilds |= victims.gain == 0;
+                return Ok(true);
             }
-            self.call.rebuilds = true;
+            _ => {}
         }
-        Ok(true)
+        self.call.margin = match facts.margin {
+            Margin::Standby => Margin::Reserve,
+            Margin::Reserve if self.call.need.removes => Margin::None,
+            _ => return Err(Fault::NoSector),
+        };
+        Ok(false)
     }
 
     /// Runs one pass. If a read-back fails or sectors run short it changes nothing, and whoever wanted
     /// it looks again at what is needed.
+    #[inline(never)]
     pub(super) async fn pass(&mut self, victims: &Victims) -> Res {
         let pass = self.start_pass(victims);
         if self.move_open_extents(victims).await? {

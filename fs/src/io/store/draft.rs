@@ -203,7 +203,8 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             bulk: draft.streamed,
             index: draft.charge.index_bytes().min(0xffff) as u16,
             verdict: false,
-            removes: draft.removes && !draft.grows,
+            // A ring that gives up runs counts, or a logger would be stopped by its first worn sector.
+            removes: draft.removes && (!draft.grows || draft.freed != Charge::ZERO),
         });
         if draft.terms == Terms::Optional && self.pace == Pace::Maintained {
             let is_ready = matches!(

@@ -162,6 +162,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
 
     /// Moves the open extents that lie in victims, which a pass would not find through the index. Says
     /// whether they are all out.
+    #[inline(never)] // Its locals are off the stack during the pass.
     pub(super) async fn move_open_extents(&mut self, victims: &Victims) -> Res<bool> {
         let geometry = self.geometry();
         for writer in 0..crate::MAX_WRITERS {

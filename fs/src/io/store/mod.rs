@@ -221,10 +221,16 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     }
 
     /// Says why there is no sector to be had.
+    #[inline(never)]
     fn explain(&self, fault: Fault) -> Fault {
         match fault {
             Fault::NoSector if self.sectors().deaf().is_some() => Fault::WriteProtected,
-            Fault::NoSector if self.ledger.retired() > 0 || !self.sectors().worn().is_empty() => {
+            // Wear has taken the reserve, though a reboot may have lost the news of where.
+            Fault::NoSector
+                if self.ledger.retired() > 0
+                    || self.sectors().has_strikes()
+                    || !self.facts().has_reserve() =>
+            {
                 Fault::WornOut
             }
             // Only a transaction that replaces several items at once can need more than is kept for it.

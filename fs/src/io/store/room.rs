@@ -26,7 +26,9 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         if self.heed(verdict)? {
             return Ok(());
         }
-        let is_worn = self.ledger.retired() > 0 && self.ledger.is_overdrawn();
+        // A transaction that has failed a read-back has ended the writers of what it replaces, which `Full` never does.
+        let is_worn =
+            self.sectors().has_strikes() || self.ledger.retired() > 0 && self.ledger.is_overdrawn();
         Err(if is_worn { Fault::WornOut } else { Fault::Full })
     }
 
