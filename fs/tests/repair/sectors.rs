@@ -54,9 +54,9 @@ fn any_damage_to_any_sector_is_repaired_and_most_items_survive() {
         for used in lives.map(Life::live) {
             for (_, harm, shares) in &mut shares {
                 for sector in 0..used.roles.len() {
-                    shares.extend(cases.run(&Patient::name(&used, sector, *harm), || {
-                        share(&used, &Patient::struck(&used, sector, *harm).cure())
-                    }));
+                    let name = Patient::name(&used, sector, *harm);
+                    let left = cases.run(&name, || Patient::struck(&used, sector, *harm).cure());
+                    shares.extend(left.map(|left| (share(&used, &left), name)));
                 }
             }
         }
@@ -67,16 +67,20 @@ fn any_damage_to_any_sector_is_repaired_and_most_items_survive() {
     let mut too_low = Vec::new();
     for (kib, harm, shares) in rows {
         let (title, count) = (title(harm), shares.len());
-        let mean = shares.iter().sum::<f64>() / count as f64;
-        let worst = shares.into_iter().fold(100.0, f64::min);
+        let mean = shares.iter().map(|(share, _)| share).sum::<f64>() / count as f64;
+        let worst = shares.iter().map(|(share, _)| *share).fold(100.0, f64::min);
         println!("| {kib} KiB | {title} | {count} | {mean:.1}% | {worst:.1}% |");
         let (least_mean, least_worst) = floors(kib, harm);
-        if mean < least_mean || worst < least_worst {
-            too_low.push((kib, harm));
+        if mean < least_mean {
+            too_low.push(format!("[{kib}K, {harm:?}] {mean:.1}% on average"));
+        }
+        for (share, name) in shares.iter().filter(|(share, _)| *share < least_worst) {
+            too_low.push(format!("[{name}] {share:.1}%"));
         }
     }
     if cases.finish() {
-        assert_eq!(too_low, [], "too little survives");
+        let list = too_low.join("\n");
+        assert!(too_low.is_empty(), "too little survives:\n{list}");
     }
 }
 
