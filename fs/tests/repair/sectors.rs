@@ -4,10 +4,11 @@ use norlog::{Role, SMALL_RAM};
 
 use crate::cases::{Cases, seeds};
 use crate::device::{Life, Used};
-use crate::harm::Harm;
+use crate::harm::{Harm, bad_byte, invert};
 use crate::items::{self, Items, assert_same};
 use crate::losses;
-use crate::random::noise;
+use crate::random::{Random, noise};
+use crate::rig::SECTOR;
 use crate::verdict::Patient;
 
 /// The size in KiB, and how many volumes of it are swept.
@@ -20,13 +21,14 @@ fn share(used: &Used, left: &Items) -> f64 {
     100.0 * kept.count() as f64 / used.newest.len() as f64
 }
 
-/// The least mean and worst shares that are accepted.
+/// The least mean and worst shares that are accepted. A lost node can take every name with it, so the
+/// worst has no floor where the damage to an index sector may be beyond mending.
 fn floors(kib: usize, harm: Harm) -> (f64, f64) {
     match (kib, harm) {
         (_, Harm::Byte) => (99.0, 90.0),
         (64, Harm::TwoBitsInEachPage) => (95.0, 70.0),
         (_, Harm::TwoBitsInEachPage) => (98.0, 85.0),
-        // All of a small index can lie in the stretch, or in the sector.
+        // A directory's entry or the only checkpoint can lie in the stretch, or in the sector.
         (64, Harm::Garbage) => (90.0, 0.0),
         (_, Harm::Garbage) => (96.0, 0.0),
         (64, _) => (75.0, 0.0),
@@ -55,8 +57,10 @@ fn any_damage_to_any_sector_is_repaired_and_most_items_survive() {
             for (_, harm, shares) in &mut shares {
                 for sector in 0..used.roles.len() {
                     let name = Patient::name(&used, sector, *harm);
+                    // A node that lies across two pages can get more bad bits than are mended.
+                    let is_exempt = used.roles[sector] == Role::Index && *harm != Harm::Byte;
                     let left = cases.run(&name, || Patient::struck(&used, sector, *harm).cure());
-                    shares.extend(left.map(|left| (share(&used, &left), name)));
+                    shares.extend(left.map(|left| (share(&used, &left), name, is_exempt)));
                 }
             }
         }
@@ -67,21 +71,56 @@ fn any_damage_to_any_sector_is_repaired_and_most_items_survive() {
     let mut too_low = Vec::new();
     for (kib, harm, shares) in rows {
         let (title, count) = (title(harm), shares.len());
-        let mean = shares.iter().map(|(share, _)| share).sum::<f64>() / count as f64;
-        let worst = shares.iter().map(|(share, _)| *share).fold(100.0, f64::min);
+        let mean = shares.iter().map(|(share, ..)| share).sum::<f64>() / count as f64;
+        let worst = shares
+            .iter()
+            .map(|(share, ..)| *share)
+            .fold(100.0, f64::min);
         println!("| {kib} KiB | {title} | {count} | {mean:.1}% | {worst:.1}% |");
         let (least_mean, least_worst) = floors(kib, harm);
         if mean < least_mean {
             too_low.push(format!("[{kib}K, {harm:?}] {mean:.1}% on average"));
         }
-        for (share, name) in shares.iter().filter(|(share, _)| *share < least_worst) {
-            too_low.push(format!("[{name}] {share:.1}%"));
+        for (share, name, is_exempt) in shares {
+            if share < least_worst && !is_exempt {
+                too_low.push(format!("[{name}] {share:.1}%"));
+            }
         }
     }
     if cases.finish() {
         let list = too_low.join("\n");
         assert!(too_low.is_empty(), "too little survives:\n{list}");
     }
+}
+
+#[test]
+fn a_bad_byte_or_two_bad_bits_in_every_node_cost_nothing() {
+    // Further apart than a node is long, so that none is hit twice.
+    const STRIDE: usize = 260;
+    let mut cases = Cases::new();
+    for seed in 700..700 + 4 * seeds() {
+        let kib = if seed % 4 == 0 { 256 } else { 64 };
+        let (used, mut random) = (Life { kib, seed }.live(), Random(seed));
+        let image = used.flash().to_bytes();
+        for start in (0..STRIDE).step_by(29) {
+            let mask = match start % 2 {
+                0 => [bad_byte(&mut random), 0, 0],
+                _ => [1 << random.below(8), 0, 1 << random.below(8)],
+            };
+            let mut places = Vec::from_iter((start..image.len() - 2).step_by(STRIDE));
+            places.retain(|&at| used.roles[at / SECTOR] == Role::Index && image[at] != 0xff);
+            places.retain(|&at| at % SECTOR < SECTOR - 2);
+            assert!(!places.is_empty(), "{} has no index", used.life);
+            cases.run(&format!("{}, nodes from {start}.", used.life), || {
+                let patient = Patient::new(&used);
+                places
+                    .iter()
+                    .for_each(|&at| invert(&patient.flash, at, &mask));
+                assert_same(&patient.cure(), &used.newest, "after the repair");
+            });
+        }
+    }
+    cases.finish();
 }
 
 /// Each sector that is in use, with the kinds of damage taking turns.
