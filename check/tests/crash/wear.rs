@@ -110,6 +110,7 @@ fn with_one_worn_sector(seed: u64) -> Tally {
         },
     };
     let mut checker = Checker::new(setup, dice.word());
+    checker.expect_wear();
     let moment = dice.below(200);
     for step in 0..500 {
         if step == moment {

@@ -215,7 +215,7 @@ impl Facts {
     /// Rewriting only what changes leaves rubbish in the index's sectors. That is allowed while enough
     /// sectors stay free for a rebuild afterwards, which is what makes progress certain.
     pub(crate) fn must_rebuild(&self, victims: &Victims) -> bool {
-        self.pass_sectors(victims.leaves, self.node_room)
+        self.pass_sectors(victims.leaves, self.node_room) + u32::from(victims.is_whole)
             > self.free.saturating_sub(self.kept_free())
     }
 

@@ -169,7 +169,7 @@ impl Cursor {
                     false => {
                         let body = Span::new(at + TAG_LEN, tag.len.into());
                         unproven = unproven.or((number < WIDE_SLIPS).then_some(tag));
-                        let mut is_right = number == 0;
+                        let mut is_right = number == 0 && !device.is_salvaging();
                         if !is_right
                             && let Some(test) = self.body_test(device.geometry(), tag.kind, body)
                         {
@@ -187,11 +187,22 @@ impl Cursor {
                 }
             }
             if wrong.is_none() {
-                // Moved items cannot vouch for their tag, and neither can an item that is damaged.
+                // Moved items cannot vouch for their tag, and neither can an item that is damaged. But rubbish
+                // that passes for a tag must not lead into blank flash, which would pass for the journal's end.
+                let tag = unproven.ok_or(Fault::Corrupt)?;
+                let (end, len) = (
+                    at + TAG_LEN + tag.len.into(),
+                    (device.geometry().write_size() + 3).min(32),
+                );
+                ensure(
+                    device
+                        .zeros(Addr(end.0.wrapping_sub(len)), len as usize)
+                        .await
+                        > 0,
+                    Fault::Corrupt,
+                )?;
                 device.note_correction();
-                return unproven
-                    .map(|tag| (tag, at + TAG_LEN))
-                    .ok_or(Fault::Corrupt);
+                return Ok((tag, at + TAG_LEN));
             }
             if attempt == 0 {
                 lead = device.lead(at, LEAD_LEN, false).await;

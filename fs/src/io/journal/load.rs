@@ -43,6 +43,7 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
         let mut next = None;
         let mut header = self.find_head(chosen, &mut next).await?;
         let mut found = self.read_head(&header, given).await?;
+        self.place.tail_end = self.place.head.at;
         if let Some(next) = next.or(self.lost_head().await) {
             // To go on from the head that was found would silently undo all that the real one holds.
             ensure(self.device().is_salvaging(), Fault::Damaged)?;
@@ -50,8 +51,8 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
             found = self.read_head(&header, None).await?;
         }
         self.take_over_state().await;
-        self.place.tail_end = header.previous_end;
-        if !found.has_checkpoint {
+        if !found.has_checkpoint && header.tail_sectors > 0 {
+            self.place.tail_end = header.previous_end;
             self.link_tail(&header).await?;
             self.place.tail.reverse();
         }

@@ -36,7 +36,10 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
         let sectors = (erased.first.0..erased.end().0).map(Sector).chain(spare);
         let head = (!place.closed).then_some(place.head.at);
         for mut at in sectors.map(|sector| geometry.start(sector)).chain(head) {
-            while let len @ 1.. = geometry.room(at).min(32) {
+            // One that has been claimed since is erased again before its use.
+            let is_claimed =
+                Some(at) != head && self.sectors.is_claimed(geometry.sector_of(at)).await;
+            while !is_claimed && let len @ 1.. = geometry.room(at).min(32) {
                 if self.device().zeros(at, len as usize).await > 0 {
                     return false;
                 }

@@ -33,7 +33,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         match self.patrol_items(patrol).await? {
             None => {}
             Some(Finding::Index) => self.renew_index().await?,
-            Some(Finding::Item(sector)) => self.renew_sector(sector).await?,
+            Some(Finding::Item(sector)) => self.renew_item(&patrol.key, sector).await?,
         }
         Ok(!patrol.key.is_empty())
     }
@@ -102,13 +102,20 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         self.prepare_pass().await
     }
 
-    async fn renew_sector(&mut self, sector: Sector) -> Res {
-        self.prepare_pass().await?;
-        self.sectors_mut().set_cold(sector);
+    /// Empties the sector that the item under `key` lies in.
+    async fn renew_item(&mut self, key: &Key, sector: Sector) -> Res {
         // The head itself cannot be emptied, and a full one would take the pass a second free sector.
-        if !self.run(Step::Level).await? {
-            self.roll().await?;
+        for is_second_try in [false, true] {
             self.prepare_pass().await?;
+            let item = self.get(key).await?;
+            if item.is_none_or(|item| self.geometry().sector_of(item.at) != sector) {
+                return Ok(());
+            }
+            if is_second_try {
+                self.roll().await?;
+                self.prepare_pass().await?;
+            }
+            self.call.rebuilds = is_second_try;
             self.sectors_mut().set_cold(sector);
             self.run(Step::Level).await?;
         }
