@@ -59,7 +59,7 @@ impl Harm {
 impl Checker {
     /// The fault model has one flip in a record, and none in a record that a cut tore. So a sector
     /// gets a flip only if it has been erased since its last flip and since the last fault, and
-    /// only once the last flip is gone: the collector moves an item as it is.
+    /// only once the last flip is gone: an item stays where it is until it is collected.
     pub(super) fn flip(&mut self, offset: u32, bit: u8) {
         self.settle();
         // The store's check does not read what an open file has not synced.

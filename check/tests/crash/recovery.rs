@@ -2,8 +2,10 @@
 //! weak bits that they leave. Random runs meet these only once in some 100,000 cuts.
 
 use norlog::Event;
-use norlog_check::{Checker, Dice, Fault, Mix, Op, Setup, Step, Tally};
+use norlog_check::{Checker, Dice, Fault, Mix, Mode, Op, Setup, Step, Tally};
 use norlog_sim::{Drift, EraseTear, Tear, Weak, Wear};
+
+use crate::noise;
 
 /// The writes of a recovery into a spare that has to be erased: erase, count, claim, header, seal.
 const HEADER: u64 = 4;
@@ -133,4 +135,37 @@ fn a_worn_spare_is_replaced_by_a_sector_that_no_reading_of_a_weak_commit_needs()
         base.call(op);
     }
     assert!(cuts > 100);
+}
+
+/// The checker audits the ledger after each of these boots.
+#[test]
+fn an_append_past_a_patch_that_a_cut_left_behind_stays_within_the_ledger() {
+    let open = || Op::Open(0, "file".into(), Mode::Append);
+    let mut base = Checker::new(Setup::new(12), 0);
+    base.call(Op::WriteFile("file".into(), noise(0, 600)));
+    for round in 0..3 {
+        base.call(open());
+        if round == 0 {
+            base.call(Op::Write(0, noise(1, 300)));
+            base.step(Step::Reboot(Drift::Any));
+            continue;
+        }
+        // Each sync is cut as soon as it has taken effect, before the purge that would follow it.
+        base.call(Op::Write(0, noise(round, 200)));
+        let synced = (1..).map(|nth| {
+            let mut checker = base.fork();
+            checker.call(open());
+            checker.call(Op::Write(0, noise(round, 200)));
+            checker.step(Step::Strike(
+                Op::Sync(0),
+                Fault::Cut(nth, Tear::COMPLETE),
+                Vec::new(),
+            ));
+            checker
+        });
+        base = { synced }
+            .find(|checker| checker.tally().rolled_forward > 0)
+            .unwrap();
+    }
+    base.finish();
 }

@@ -3,7 +3,7 @@
 use std::panic::catch_unwind;
 
 use norlog::Event;
-use norlog_check::{Checker, Dice, Fault, Hazards, Op, Scenario, Setup, Step, Tally};
+use norlog_check::{Checker, Dice, Fault, Hazards, Limit, Op, Scenario, Setup, Step, Tally};
 use norlog_sim::{Drift, Tear, Wear};
 
 use crate::fixtures::{large_put, used};
@@ -199,6 +199,29 @@ fn a_boot_loop_that_wears_out_one_spare_after_another_loses_nothing() {
         };
         boot_loop(&mut checker, writes, is_over);
         assert!(checker.worn_sectors().len() > 1);
+        checker.finish();
+    }
+}
+
+/// A ring that is larger than its volume leaves no sector to spare, but can give one up.
+#[test]
+fn a_ring_that_fills_the_volume_turns_on_whichever_sector_wears_out() {
+    let append = |round| Op::Append("ring".into(), None, noise(round, 100));
+    let mut base = Checker::new(Setup::new(12), 0);
+    let (size, refuse) = (1 << 20, false);
+    base.call(Op::CreateLog("ring".into(), Limit { size, refuse }));
+    (0..800).for_each(|round| assert!(base.call(append(round))));
+    for (sector, wear) in (0..12).flat_map(|sector| WEARS.map(|wear| (sector, wear))) {
+        let mut checker = base.fork();
+        checker.expect_wear();
+        checker.step(Step::WearOut(sector, wear));
+        let refused = (0..800)
+            .filter(|&round| !checker.call(append(round)))
+            .count();
+        assert!(
+            refused <= 1,
+            "{wear:?} in sector {sector} cost {refused} records"
+        );
         checker.finish();
     }
 }

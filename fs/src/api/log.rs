@@ -78,7 +78,8 @@ impl LogInfo {
         self.first
     }
 
-    /// The sequence number that the next record will get.
+    /// The sequence number that the next record will get. A [repair](crate::Volume::repair) can leave numbers
+    /// below it without a record.
     pub fn next_seq(&self) -> u64 {
         self.next
     }

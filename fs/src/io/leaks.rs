@@ -73,7 +73,7 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
                 break;
             }
             after = Id(key.id().0.max(next));
-            if space == space::ENTRY || !self.files().is_doomed(after, Part::Extent).await? {
+            if space == space::ENTRY || !self.store.is_doomed(after, Part::Extent).await? {
                 return Ok(Some(after));
             }
         }

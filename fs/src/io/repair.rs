@@ -26,7 +26,7 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     /// A damaged key or attribute is deleted, and so is a file with a damaged part. A log keeps its other
     /// records. After [`Damage::Journal`] a key or file may have an older content.
     ///
-    /// This reads everything, twice. On a sound volume it writes no more than a mount. If it is interrupted,
+    /// This reads everything twice, and makes open files stale. On a sound volume it writes no more than a mount. If it is interrupted,
     /// call it again, even if the volume then mounts.
     ///
     #[doc = example!(r#"

@@ -96,6 +96,7 @@ impl Case {
     fn assert_readable_from_the_page(&self) {
         let reading = reader::read(&self.flash.to_bytes());
         reading.contents.assert_is(&self.expected);
+        assert!(!reading.has_gaps, "a log's runs do not follow each other");
 
         let mut volume = self.mount::<DEFAULT_RAM>(self.config.read_only()).volume;
         for (name, &size) in &reading.log_sizes {

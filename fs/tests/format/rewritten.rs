@@ -2,7 +2,7 @@
 
 use norlog::{DEFAULT_RAM, LogOptions};
 
-use crate::store::pattern;
+use crate::store::{Store, pattern};
 use crate::{Case, reader};
 
 const UNITS: [(usize, usize); 4] = [(1, 4096), (4, 4096), (32, 4096), (8, 8192)];
@@ -55,5 +55,36 @@ fn the_page_is_enough_to_read_a_compacted_file() {
         }
         // An overwrite only ever cuts extents up.
         assert!(!counts.is_sorted(), "the file was never compacted");
+    }
+}
+
+#[test]
+fn the_page_is_enough_to_read_a_repaired_log() {
+    for (write, sector) in UNITS {
+        let case = Case::empty(128 << 10, write, sector);
+        let mut store = case.mount::<DEFAULT_RAM>(case.config);
+        store.create_log("ring", LogOptions::new(40 << 10));
+        (0..30).for_each(|seq| store.append("ring", None, &pattern(seq, 40)));
+        // One in the middle leaves a gap, and the newest a placeholder.
+        let image = case.flash.to_bytes();
+        for seq in [11, 29] {
+            let at = image
+                .windows(40)
+                .position(|bytes| bytes == pattern(seq, 40));
+            (0..3).for_each(|bit| case.flash.flip_bit(at.unwrap() as u32, bit));
+            let log = store.model.logs.get_mut("ring").unwrap();
+            log.records.remove(&(seq as u64));
+        }
+        assert_eq!(store.volume.repair(|_| {}).unwrap().damaged(), 1);
+
+        let (reading, expected) = (
+            reader::read(&case.flash.to_bytes()),
+            store.model.to_string(),
+        );
+        assert!(reading.has_gaps);
+        reading.contents.assert_is(&expected);
+        Store::<DEFAULT_RAM>::mount(&case.flash, case.config)
+            .model
+            .assert_is(&expected);
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::contents::Inspect;
 use crate::random::{Random, noise};
-use crate::rig::Rig;
+use crate::rig::{Rig, SECTOR};
 use crate::shape::{SHAPES, Shape};
 use crate::writer::Writer;
 
@@ -70,5 +70,25 @@ fn a_file_of_free_bytes_fits_on_a_used_volume() {
             }
         }
         assert_free_fits(&mut rig, &mut random, 999, seed % 2 == 0);
+    }
+}
+
+/// A long write may begin a slot that it does not fill, and the rest of the file must fit all the same.
+#[test]
+fn a_file_of_free_bytes_fits_when_a_long_write_ends_in_its_last_window() {
+    let shape = Shape(44, 32, SECTOR);
+    let mut rig = shape.format();
+    for keys in 0u32.. {
+        let free = rig.copy().free();
+        if free < 4000 {
+            break;
+        }
+        let (mut copy, data) = (rig.copy(), noise(0, free));
+        let mut writer = Writer::open(&mut copy, "file");
+        let (most, rest) = data.split_at(free - 450);
+        assert!(writer.append(&mut copy, most), "beside {keys} keys");
+        assert!(writer.append(&mut copy, rest), "beside {keys} keys");
+        writer.close(&mut copy);
+        rig.put(&keys.to_be_bytes(), &[0; 20]).unwrap();
     }
 }

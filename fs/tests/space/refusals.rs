@@ -1,6 +1,7 @@
 //! A refusal uses up nothing.
 
-use norlog::{LogOptions, Transaction};
+use norlog::{LogOptions, OpenOptions, Transaction};
+use norlog_sim::{Calls, Tear};
 
 use crate::random::noise;
 use crate::rig::{Error, Outcome, Rig};
@@ -60,4 +61,20 @@ fn a_refused_directory_log_or_transaction_uses_up_no_id() {
             rig.commit(&mut transaction)
         });
     }
+}
+
+#[test]
+fn a_sync_that_fails_keeps_no_room_back() {
+    let mut failures = 0;
+    for nth in 1..40 {
+        let mut rig = Shape::w25(64).format();
+        let mut file = rig.open("file", OpenOptions::new().create()).unwrap();
+        rig.file(&mut file).write(&noise(0, 700)).unwrap();
+        rig.flash.fail_at(nth, Calls::All, Tear::NOTHING);
+        failures += usize::from(rig.file(&mut file).sync().is_err());
+        rig.flash.cancel_faults();
+        // The handle is never used again, so it cannot be what tells the volume.
+        assert_eq!(rig.free(), rig.copy().free(), "after error {nth}");
+    }
+    assert!(failures > 10, "only {failures} syncs failed");
 }

@@ -73,7 +73,7 @@ pub fn transactions<F: NorFlash>() {
     black_box(Volume::<F>::commit::<32, false> as *const ());
 }
 
-/// Every call of the store.
+/// Every call of the store but those of [`repair`].
 pub fn store<F: NorFlash>() {
     keys_and_logs::<F>();
     keep!(Volume<F>: open close discard read_file write_file create_dir remove rename stat);
@@ -86,6 +86,13 @@ pub fn store<F: NorFlash>() {
     let check: fn(&mut Volume<F>, fn(Damage<'_>)) -> _ = |volume, each| volume.check(each);
     let sectors: fn(&mut Volume<F>, fn(SectorInfo)) -> _ = |volume, each| volume.sectors(each);
     black_box((check, sectors));
+}
+
+/// The calls that deal with damage and a weak supply.
+pub fn repair<F: NorFlash>() {
+    keep!(Volume<F>: patrol is_recovery_due);
+    let repair: fn(&mut Volume<F>, fn(Damage<'_>)) -> _ = |volume, each| volume.repair(each);
+    black_box(repair);
 }
 
 /// What a store needs of the driver.

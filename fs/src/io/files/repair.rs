@@ -85,17 +85,6 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
             || inode.limit > 0 && intact(self.body_size(&inode).await)? == Some(0))
     }
 
-    /// Whether a marker dooms all of `id`, or this part of it.
-    pub(crate) async fn is_doomed(&mut self, id: Id, part: Part) -> Res<bool> {
-        for mut marker in [Key::object(id), Key::part(id, part, &[])] {
-            marker.move_to(space::ORPHAN);
-            if intact(self.store.get(&marker).await)?.flatten().is_some() {
-                return Ok(true);
-            }
-        }
-        Ok(false)
-    }
-
     /// Whether the entry at `span` and all that belongs to it is intact.
     #[inline(never)]
     pub(crate) async fn is_whole(&mut self, span: Span) -> Res<bool> {
@@ -122,14 +111,14 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
         let has_patch = intact(self.extent(body, Part::Patch, 0, Towards::Next).await)?
             .flatten()
             .is_some();
-        let is_unsynced = self.is_doomed(body, Part::Patch).await?;
+        let is_unsynced = self.store.is_doomed(body, Part::Patch).await?;
         let is_patch_right = if inode.patched {
             !is_unsynced
         } else {
             is_unsynced || !has_patch
         };
         ensure(
-            is_patch_right && !self.is_doomed(body, Part::Extent).await?,
+            is_patch_right && !self.store.is_doomed(body, Part::Extent).await?,
             Fault::Corrupt,
         )?;
         let mut position = 0;

@@ -12,7 +12,7 @@ use crate::bytes::front;
 use crate::error::{Res, intact};
 use crate::events::Event;
 use crate::format::entries::Towards;
-use crate::format::key::{Key, PART_PREFIX, Part, space};
+use crate::format::key::{Id, Key, PART_PREFIX, Part, space};
 use embedded_storage_async::nor_flash::NorFlash;
 
 /// The keys deleted by one commit. It must fit the headroom of a full volume.
@@ -34,6 +34,17 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             }
         }
         self.has_orphans = false;
+        Ok(false)
+    }
+
+    /// Whether a marker dooms all of `id`, or this part of it.
+    pub(crate) async fn is_doomed(&mut self, id: Id, part: Part) -> Res<bool> {
+        for mut marker in [Key::object(id), Key::part(id, part, &[])] {
+            marker.move_to(space::ORPHAN);
+            if intact(self.get(&marker).await)?.flatten().is_some() {
+                return Ok(true);
+            }
+        }
         Ok(false)
     }
 

@@ -79,7 +79,7 @@ impl Reader<'_> {
         };
         self.note(["ring log", "refusing log"][flags]);
 
-        let (mut size, mut end) = (0, None);
+        let (mut size, mut start, mut end) = (0, None, None);
         for (key, run) in self.under(&part(id, 4)) {
             let mut key = Fields(&key);
             let (seq, offset) = (key.wide(6), key.wide(4) as u32);
@@ -87,10 +87,17 @@ impl Reader<'_> {
                 self.note("trimmed run");
                 continue;
             }
-            assert!(end.is_none_or(|end| (end, log.next) == (offset, seq)));
-            let cost = run.len as u32 + RUN_COST;
-            (size, end, log.next) = (size + cost, Some(offset.wrapping_add(cost)), seq);
-            self.read_run(id, run, &mut log);
+            // Only a repair leaves a gap, in the offsets and the numbers.
+            let follows = end.is_none_or(|end| (end, log.next) == (offset, seq));
+            self.found.has_gaps |= !follows || run.len < 7;
+            assert!(end.is_none() || log.next <= seq);
+            let next_offset = offset.wrapping_add(run.len as u32 + RUN_COST);
+            size = next_offset.wrapping_sub(*start.get_or_insert(offset));
+            (end, log.next) = (Some(next_offset), seq);
+            match run.len {
+                ..7 => log.next += 1,
+                _ => self.read_run(id, run, &mut log),
+            }
             *self.found.pieces.entry(name.clone()).or_default() += 1;
         }
         self.note_if(log.records.range(..floor).count() > 0, "trimmed record");

@@ -19,6 +19,8 @@ pub struct Reading {
     pub log_sizes: BTreeMap<String, u32>,
     /// How many runs each log has, and how many extents each file.
     pub pieces: BTreeMap<String, usize>,
+    /// Some log has numbers without records.
+    pub has_gaps: bool,
     pub erase_counts: Vec<Option<u32>>,
     pub head: usize,
     pub used_sectors: BTreeSet<usize>,

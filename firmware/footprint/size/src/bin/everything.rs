@@ -1,4 +1,4 @@
-//! Every blocking call of the store, over the driver.
+//! The blocking store without its calls for damage, over the driver.
 
 #![no_std]
 #![no_main]
