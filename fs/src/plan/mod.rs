@@ -131,6 +131,8 @@ pub(crate) struct Facts {
     pub is_head_fresh: bool,
     /// The last thing written to the journal was an operation's transaction, in the head.
     pub is_head_in_tail: bool,
+    /// The head says that nothing about free sectors may be taken for granted.
+    pub is_distrusted: bool,
     pub tail_sectors: u8,
     pub tail_reads: u16,
     pub tail_leaves: u16,
@@ -199,17 +201,28 @@ impl Facts {
         self.node_room >= self.index + NODE_LEN as u32
     }
 
-    /// Whether there is anywhere for a pass to put its nodes. Only worn sectors can leave no place.
-    pub(crate) fn can_pass(&self) -> bool {
-        self.free > 0 || self.has_node_room()
+    /// Whether a pass must put its nodes in the head, for want of any other place. Only wear leads to that.
+    pub(crate) fn lacks_node_sector(&self) -> bool {
+        self.free == 0 && !self.has_node_room()
     }
 
-    /// Whether a rebuild helps where no victim can be emptied. It may free some of the index's sectors. Or, with
-    /// the reserve one short, it leaves a small index in an open sector, and the free one can then take items.
+    /// The bytes of items that a pass can move into the head, if it can run at all without a new one.
+    pub(crate) fn room_to_move(&self) -> Option<u32> {
+        if !self.lacks_node_sector() {
+            return Some(self.head_room.saturating_sub(self.rates.pass_overhead()));
+        }
+        self.head_room
+            .checked_sub(self.rates.pass_overhead() + self.index + self.index / 8)
+    }
+
+    /// Whether a rebuild helps where no victim can be emptied. It may free some of the index's sectors. With the
+    /// reserve one short, it leaves a small index in an open sector, and the free one can then take items. And
+    /// with no sector free, it lets go of the tail, in which all may be dead.
     pub(crate) fn is_rebuild_useful(&self) -> bool {
         let fits_twice = self.rates.index_sectors(2 * self.index + NODE_LEN as u32) == 1;
-        self.node_sectors > self.rebuild_sectors()
+        self.node_sectors > self.rebuild_sectors() && self.free > 0
             || self.free + 1 == self.reserve() && fits_twice && !self.has_node_room()
+            || self.free == 0 && self.tail_sectors > 0
     }
 
     /// Rewriting only what changes leaves rubbish in the index's sectors. That is allowed while enough
@@ -255,6 +268,7 @@ pub(crate) fn step_towards(facts: &Facts, need: Need, urgency: Urgency) -> Optio
     // longer counting than on all else. But the reserve was free when the last transaction went into this
     // head, for an index of the size that the journal has recorded.
     let is_vouched_for = facts.is_head_in_tail
+        && !facts.is_distrusted
         && !(merges || rolls || opens_bulk)
         && rebuild == facts.rebuild_sectors()
         && rebuild == facts.rates.rebuild_sectors(facts.recorded_index);

@@ -32,6 +32,11 @@ impl Load {
         self.0 & flags != 0
     }
 
+    /// Whether it holds leaves and nothing else. A journal sector has some if wear has left no other place.
+    pub(crate) fn is_index(self) -> bool {
+        self.0 & (Self::LEAVES | Self::ITEMS) == Self::LEAVES
+    }
+
     /// The space that moving everything takes.
     pub(crate) fn live(self) -> u32 {
         self.0 & LIVE
@@ -135,7 +140,7 @@ impl Victims {
             *byte |= 1 << (index % 8);
         }
         self.gain += gain;
-        let leaves = if load.is(Load::LEAVES) {
+        let leaves = if load.is_index() {
             self.node_sectors += 1;
             load.live() / 200
         } else {

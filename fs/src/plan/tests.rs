@@ -26,6 +26,7 @@ fn easy() -> Facts {
         erased: 0,
         is_spare_erased: false,
         is_closed: false,
+        is_distrusted: false,
         is_head_fresh: false,
         is_head_in_tail: true,
         tail_sectors: 3,

@@ -30,7 +30,7 @@ fn weight(facts: &Facts, places: Places, sector: Sector, load: Load) -> Option<u
     } else if sector == places.head {
         // Emptying the head gives up its room, and needs another sector at once.
         (sectors_to_fill(facts) > 0).then_some(load.cost() + facts.head_room)
-    } else if load.is(Load::LEAVES) {
+    } else if load.is_index() {
         // Each leaf that moves changes its parent too.
         Some(2 * load.live())
     } else {
@@ -52,7 +52,7 @@ pub(crate) fn choose(facts: &Facts, places: Places, survey: &Survey<'_>) -> Vict
         .min(facts.rebuild_sectors())
         .min(MAX_FILLED)
     {
-        0 => facts.head_room.saturating_sub(rates.pass_overhead()),
+        0 => facts.room_to_move().unwrap_or(0),
         sectors => sectors * rates.max_transaction(),
     };
     let (mut victims, mut heaviest) = (Victims::none(survey.first), rates.max_transaction());
@@ -63,7 +63,7 @@ pub(crate) fn choose(facts: &Facts, places: Places, survey: &Survey<'_>) -> Vict
             let Some(weight) = weight(facts, places, sector, load) else {
                 continue;
             };
-            let is_wanted = match load.is(Load::LEAVES) {
+            let is_wanted = match load.is_index() {
                 true => weight <= room && !is_busy,
                 false => {
                     weight <= heaviest
@@ -81,11 +81,7 @@ pub(crate) fn choose(facts: &Facts, places: Places, survey: &Survey<'_>) -> Vict
         let Some((weight, sector, load)) = best else {
             return victims;
         };
-        let gain = if load.is(Load::LEAVES) {
-            0
-        } else {
-            room - weight
-        };
+        let gain = if load.is_index() { 0 } else { room - weight };
         if gain > 0 && victims.gain == 0 {
             // The others must be at least half as rewarding as the best.
             heaviest = heaviest.min((room + weight) / 2);
@@ -99,7 +95,7 @@ pub(crate) fn choose(facts: &Facts, places: Places, survey: &Survey<'_>) -> Vict
 pub(crate) fn choose_cold(facts: &Facts, places: Places, survey: &Survey<'_>) -> Option<Victims> {
     let (sector, load) = survey.iter().next().unwrap_or_default();
     let (rates, geometry) = (facts.rates, facts.rates.geometry);
-    let has_items = !load.is(Load::LEAVES);
+    let has_items = !load.is_index();
     // A sector that is mostly alive is copied to a worn one as a whole, where it cannot grow.
     let is_whole = has_items
         && !geometry.shares_slots()

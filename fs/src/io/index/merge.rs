@@ -29,6 +29,8 @@ pub(crate) struct Pass<'a> {
     pub victims: &'a Victims,
     /// Every leaf is rewritten, so that all the old tree's sectors fall free.
     pub rebuild: bool,
+    /// Wear has left no sector for the nodes, so they go among the moved items.
+    pub nodes_to_head: bool,
     /// No sector is taken for nodes when only this many are free.
     pub floor: u32,
     /// Items longer than this move to a bulk sector.
@@ -309,7 +311,7 @@ impl<F: NorFlash, const RAM: usize> Index<F, RAM> {
         }
         .content();
         let (len, journal) = ((content.len() + CHECK_LEN) as u32, &mut self.journal);
-        if journal.sectors().room(Content::Nodes) < len {
+        if !tree.pass.nodes_to_head && journal.sectors().room(Content::Nodes) < len {
             let floor = tree.pass.floor;
             ensure(
                 floor == 0 || journal.sectors().free() > floor,
@@ -317,13 +319,20 @@ impl<F: NorFlash, const RAM: usize> Index<F, RAM> {
             )?;
             tree.taken += 1;
         }
-        let at = journal.allocate(Content::Nodes, len, false).await?;
+        let at = match tree.pass.nodes_to_head {
+            true => journal.start_moved(&mut tree.moves, len).await?,
+            false => journal.allocate(Content::Nodes, len, false).await?,
+        };
         let device = journal.sectors_mut().device_mut();
         device.note(Event::IndexBytes, len);
         device.start(at);
         device.push_frame(Seed::node(at.0), content, &[]).await;
-        let end = journal.flush_in_pass().await?;
-        journal.sectors_mut().set_next(Content::Nodes, Some(end));
+        if tree.pass.nodes_to_head {
+            journal.finish_moved(&mut tree.moves).await?;
+        } else {
+            let end = journal.flush_in_pass().await?;
+            journal.sectors_mut().set_next(Content::Nodes, Some(end));
+        }
         Ok(Span::new(at, len))
     }
 }

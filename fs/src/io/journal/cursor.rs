@@ -190,17 +190,14 @@ impl Cursor {
                 // Moved items cannot vouch for their tag, and neither can an item that is damaged. But rubbish
                 // that passes for a tag must not lead into blank flash, which would pass for the journal's end.
                 let tag = unproven.ok_or(Fault::Corrupt)?;
-                let (end, len) = (
-                    at + TAG_LEN + tag.len.into(),
-                    (device.geometry().write_size() + 3).min(32),
-                );
-                ensure(
-                    device
-                        .zeros(Addr(end.0.wrapping_sub(len)), len as usize)
-                        .await
-                        > 0,
-                    Fault::Corrupt,
-                )?;
+                let (geometry, end) = (device.geometry(), at + TAG_LEN + tag.len.into());
+                let last = (geometry.write_size() + 3).min(32);
+                let is_written = device
+                    .zeros(Addr(end.0.wrapping_sub(last)), last as usize)
+                    .await
+                    > 0
+                    || device.zeros(Addr(geometry.align(end.0)), LEAD_LEN).await > 0;
+                ensure(is_written, Fault::Corrupt)?;
                 device.note_correction();
                 return Ok((tag, at + TAG_LEN));
             }

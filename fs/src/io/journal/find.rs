@@ -41,7 +41,8 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
             };
             let (seals, mut sealed) = self.seals(sector).await;
             // A cut erase can spare the header and blank the voids. The sector's other end shows that.
-            sealed &= self.sectors.erase_count(sector).await.is_some();
+            let has_count = self.sectors.erase_count(sector).await.is_some();
+            sealed &= has_count;
             // Records are written only after the seal, so they outrank any mark.
             let is_head = match chosen {
                 Some(chosen) => sector == chosen,
@@ -74,6 +75,12 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
                     }
                     None => *next = next.or(Some(rank)),
                 }
+            }
+            // Nothing is written behind a header that was never sealed, unless by an erase that is cut, and that
+            // takes the count too. So this was the head, and nothing of it is left.
+            if !is_head && has_count && self.device().is_salvaging() {
+                let first = self.geometry().transactions(sector);
+                self.place.skipped_damage |= self.device().marks(first, 1).await.firm != 0;
             }
             // A seal that reads blank now may not later. Only a newer sector settles that.
             self.place.closed = true;

@@ -157,7 +157,7 @@ impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
 
     /// Records, outside the sector, that an erase is about to start in one that the state lists as
     /// erased. Cut short, that erase could leave it looking as blank as the finished one did.
-    pub(super) async fn distrust_erased(&mut self) -> Res {
+    pub(crate) async fn distrust_erased(&mut self) -> Res {
         let (head, number) = (self.head_sector(), self.next_seal().max(2));
         self.seal_mark(head, number).await;
         self.note_distrust(1 << number.min(self.geometry().seal_marks()));

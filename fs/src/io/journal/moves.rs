@@ -62,26 +62,34 @@ impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
         key: &Key,
         item: Span,
     ) -> Res<Addr> {
+        let at = self.start_moved(moves, item.len()).await?;
+        self.device().push_item(key, item).await;
+        self.finish_moved(moves).await.map(|()| at)
+    }
+
+    /// Gets ready for `len` bytes to be pushed into the pass's transaction, and says where they go.
+    pub(crate) async fn start_moved(&mut self, moves: &mut Moves, len: u32) -> Res<Addr> {
         let geometry = self.geometry();
         let tag = geometry.align(TAG_LEN);
         if moves
             .record
-            .is_some_and(|at| at.until(moves.at) + geometry.align(item.len()) > MAX_BODY)
+            .is_some_and(|at| at.until(moves.at) + geometry.align(len) > MAX_BODY)
         {
             // The transaction goes on only if there is room for it to end in.
-            let has_room = geometry.room(moves.at) >= tag + item.len();
+            let has_room = geometry.room(moves.at) >= tag + len;
             self.end_moved(moves, !has_room).await?;
         }
-        let len = item.len() + if moves.record.is_some() { 0 } else { tag };
-        self.resume_transaction(moves, len).await?;
+        let needed = len + if moves.record.is_some() { 0 } else { tag };
+        self.resume_transaction(moves, needed).await?;
         if moves.record.is_none() {
             moves.record = Some(moves.at);
             self.device().start(moves.at + tag);
         }
-        let at = self.device().position();
-        self.device().push_item(key, item).await;
-        moves.at = self.flush_in_pass().await?;
-        Ok(at)
+        Ok(self.device().position())
+    }
+
+    pub(crate) async fn finish_moved(&mut self, moves: &mut Moves) -> Res {
+        self.flush_in_pass().await.map(|end| moves.at = end)
     }
 
     /// Gets ready to add `len` bytes to the pass's transaction, or to a new one in a new sector.

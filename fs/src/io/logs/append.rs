@@ -94,20 +94,29 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
         };
         loop {
             let before = self.log(log).await?;
-            match self.commit_append(terms, record, &before).await {
-                // A long run can be charged more for a record than a new one is.
-                Err(Fault::Full) if terms.may_extend => terms.may_extend = false,
-                // Only the ledger knows what a run frees, so it is asked again with one more.
-                Err(Fault::Full) if terms.sheds < MAX_DROPS && !before.options.refuses => {
-                    terms.sheds += 1
-                }
-                result => return result.map(|()| before.next),
+            // A logger must not be stopped for good by its first worn sector, so its ring shrinks to make up for that.
+            if self.store.lacks_reserve() && terms.may_extend {
+                (terms.may_extend, terms.sheds) = (false, EARLY_DROPS);
             }
+            let result = self.commit_append(terms, record, &before).await;
+            if !self.store.is_refusal(result)
+                || !terms.may_extend && (terms.sheds == MAX_DROPS || before.options.refuses)
+            {
+                return result.map(|()| before.next);
+            }
+            // A long run can be charged more for a record than a new one is. And only the ledger knows what a run
+            // frees, so after that it is asked again with one more.
+            terms.sheds += u32::from(!core::mem::take(&mut terms.may_extend));
         }
     }
 
     async fn commit_append(&mut self, terms: Terms, record: &Append<'_>, before: &LogInfo) -> Res {
-        let (mut draft, mut info) = (Draft::new(), *before);
+        let mut draft = if before.options.refuses {
+            Draft::new()
+        } else {
+            Draft::yielding()
+        };
+        let mut info = *before;
         while self.store.draft(&mut draft).await? {
             info = *before;
             self.stage_append(&mut draft, terms, record, &mut info)

@@ -139,17 +139,19 @@ impl<F: NorFlash, const RAM: usize> Sectors<F, RAM> {
         let len = u32::from(count) << geometry.sector_shift;
         self.device.erase(geometry.start(first), len).await;
         for (count, sector) in counts.iter().zip(sectors) {
-            self.record_erase(sector, count + 1).await;
+            self.record_erase(sector, count + 1, guess.is_some()).await;
         }
     }
 
     #[inline(never)]
-    async fn record_erase(&mut self, sector: Sector, count: u32) {
+    async fn record_erase(&mut self, sector: Sector, count: u32, is_guessed: bool) {
         let at = self.geometry().end(sector);
         let zeros = self.device.zeros(at, WEAR_LEN).await;
         if zeros > 0 {
-            // A few stuck bits are wear. Data that is all still there is an erase that was ignored.
-            self.device.fail(at, zeros > 16);
+            // Stuck bits are wear. A count that is all still there is an erase that was ignored, and so is much
+            // of anything where there was no count to go by.
+            let is_ignored = zeros > 16 && (is_guessed || self.erase_count(sector).await.is_some());
+            self.device.fail(at, is_ignored);
         }
         self.device.write(at, &encode_wear(count)).await;
     }

@@ -87,7 +87,9 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         match step {
             Step::Level => return Ok(victims.levelling),
             Step::CollectEarly => return Ok(facts.is_bargain(victims)),
-            _ if facts.can_pass() && (victims.gain > 0 || facts.is_rebuild_useful()) => {
+            _ if facts.room_to_move().is_some()
+                && (victims.gain > 0 || facts.is_rebuild_useful()) =>
+            {
                 self.call.rebuilds |= victims.gain == 0;
                 return Ok(true);
             }
@@ -95,7 +97,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         }
         self.call.margin = match facts.margin {
             Margin::Standby => Margin::Reserve,
-            Margin::Reserve if self.call.need.removes => Margin::None,
+            Margin::Reserve if self.call.need.removes && self.is_worn() => Margin::None,
             _ => return Err(Fault::NoSector),
         };
         Ok(false)
@@ -139,6 +141,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         Pass {
             victims,
             rebuild,
+            nodes_to_head: facts.lacks_node_sector(),
             floor: if rebuild { 0 } else { facts.kept_free() },
             max_small: facts.rates.max_small(),
             usage: self.ledger.bound(),

@@ -8,7 +8,7 @@ use crate::format::geometry::Addr;
 use crate::format::header::Usage;
 use crate::format::key::Id;
 use crate::ledger::Charge;
-use crate::plan::{Need, Step, Urgency};
+use crate::plan::{Margin, Need, Step, Urgency};
 use embedded_storage_async::nor_flash::NorFlash;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,6 +29,8 @@ enum Terms {
     Own,
     /// Its call has been admitted as a whole, or its writer was promised the room.
     Covered,
+    /// As `Own`, for a ring's record. If it comes to that, the ring will remove more than it stores.
+    Yielding,
     /// As `Own`, for work that can wait. It gives way rather than break the promise of `maintain`.
     Optional,
 }
@@ -66,6 +68,11 @@ impl Draft {
     /// A transaction that is never refused, as its space has been admitted already.
     pub(crate) const fn covered() -> Self {
         Self::on(Terms::Covered)
+    }
+
+    /// As `new`, for a caller that gives something up if the store [lacks its reserve](Store::lacks_reserve).
+    pub(crate) const fn yielding() -> Self {
+        Self::on(Terms::Yielding)
     }
 
     /// As `new`, but also refused if it would make a write wait that was promised not to.
@@ -150,6 +157,10 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             Round::Measure => {
                 self.admit_draft(draft)?;
                 self.dirty = true;
+                // Or later calls would take the reserve to be free, and use up the room that can win it back.
+                if self.lacks_reserve() && !self.journal().is_distrusted() {
+                    self.journal_mut().distrust_erased().await?;
+                }
                 self.journal_mut().take_ids(draft.ids.into());
                 if draft.streamed > 0 {
                     draft.streamed_at = self.start_stream(draft.streamed.into()).await?;
@@ -197,14 +208,17 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
                     .judge_transaction(more, &draft.freed, len, is_streamed),
             )?;
         }
+        // A repair must get through, as it is what removes the rest.
+        let removes = draft.removes && (!draft.grows || draft.freed != Charge::ZERO)
+            || self.device().is_salvaging();
+        ensure(removes || !self.lacks_reserve(), Fault::NoSector)?;
         let required = self.require(Need {
             journal: len,
             table: draft.table,
             bulk: draft.streamed,
             index: draft.charge.index_bytes().min(0xffff) as u16,
             verdict: false,
-            // A ring that gives up runs counts, or a logger would be stopped by its first worn sector.
-            removes: draft.removes && (!draft.grows || draft.freed != Charge::ZERO),
+            removes: removes || draft.terms == Terms::Yielding,
         });
         if draft.terms == Terms::Optional && self.pace == Pace::Maintained {
             let is_ready = matches!(
@@ -246,6 +260,8 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         };
         self.index.apply(end, usage).await?;
         self.ledger.add(&draft.charge);
+        // What it has removed may have made room.
+        self.call.margin = Margin::Standby;
         self.note_stored();
         Ok(())
     }

@@ -220,19 +220,18 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         result.map_err(|fault| self.explain(fault).into_error())
     }
 
+    /// Whether a want of sectors is down to wear. A reboot may have lost the news of where, but nothing else takes
+    /// the reserve.
+    fn is_worn(&self) -> bool {
+        self.ledger.retired() > 0 || self.sectors().has_strikes() || !self.facts().has_reserve()
+    }
+
     /// Says why there is no sector to be had.
     #[inline(never)]
     fn explain(&self, fault: Fault) -> Fault {
         match fault {
             Fault::NoSector if self.sectors().deaf().is_some() => Fault::WriteProtected,
-            // Wear has taken the reserve, though a reboot may have lost the news of where.
-            Fault::NoSector
-                if self.ledger.retired() > 0
-                    || self.sectors().has_strikes()
-                    || !self.facts().has_reserve() =>
-            {
-                Fault::WornOut
-            }
+            Fault::NoSector if self.is_worn() => Fault::WornOut,
             // Only a transaction that replaces several items at once can need more than is kept for it.
             Fault::NoSector => Fault::Full,
             fault => fault,

@@ -6,11 +6,11 @@
 use super::index::{Pass, Passed, Repair};
 use super::{Store, TailScan};
 use crate::error::{Fault, Res, ensure, intact};
-use crate::format::geometry::Addr;
+use crate::format::geometry::{Addr, Sector};
 use crate::format::key::{Id, Key};
 use crate::format::run::MIN_RECORD;
 use crate::format::span::Span;
-use crate::plan::Victims;
+use crate::plan::{Load, SURVEY_LEN, Survey, Victims};
 use embedded_storage_async::nor_flash::NorFlash;
 
 /// More ids than the transactions of a whole tail give out. Handles must not find them in use again.
@@ -93,16 +93,20 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         };
         self.journal_mut().take_ids(ids);
         let before = self.journal_mut().give_up_head();
-        let (repair, mut rebuild) = (Repair::Rewrite(dropped), true);
+        let (repair, mut rebuild, mut sacrifices) = (Repair::Rewrite(dropped), true, 0);
         loop {
             let head = self.journal().head_sector();
             self.journal_mut().set_spare(head, false);
-            self.count().await?;
+            self.count_and_sacrifice(sacrifices).await?;
             self.sectors_mut().set_used(before, true);
-            let (spare, _) = self.sectors_mut().take_free()?;
+            let Ok((spare, _)) = self.sectors_mut().take_free() else {
+                sacrifices += 1;
+                continue;
+            };
             self.journal_mut().set_spare(spare, false);
             let pass = Pass {
                 rebuild,
+                nodes_to_head: false,
                 floor: 0,
                 repair: Some(&repair),
                 ..self.start_pass(&Victims::NONE)
@@ -113,12 +117,38 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
                 // What the lost records had deleted is back, and may be in the way. The leaves that stay as
                 // they are get their turn at the end.
                 Err(Fault::NoSector) if rebuild => rebuild = false,
-                passed => return passed.and(Err(Fault::NoSector)),
+                Ok(Passed::RanShort) => sacrifices += 1,
+                Err(fault) => return Err(fault),
             }
         }
         self.count().await?;
         self.roll().await?;
         self.journal_mut().forget_skipped_damage();
+        Ok(())
+    }
+
+    /// Takes a census, and then so many of the sectors with the least in them for free. Their items will fail to
+    /// verify, and be reported as lost. It is what is left when items that were deleted fill every sector.
+    #[inline(never)]
+    async fn count_and_sacrifice(&mut self, count: u16) -> Res {
+        let mut loads = [Load::default(); SURVEY_LEN as usize];
+        let mut survey = Survey::new(Sector(0), &mut loads);
+        self.census(&mut survey).await?;
+        for _ in 0..count {
+            let (journal, sectors) = (self.journal(), self.sectors());
+            let is_candidate = |&(sector, load): &(Sector, Load)| {
+                load.is(Load::ITEMS)
+                    && !load.is(Load::LEAVES | Load::FIXED | Load::RETIRED)
+                    && !sectors.is_free(sector)
+                    && !journal.tail().contains(&sector)
+            };
+            let lightest = survey
+                .iter()
+                .filter(is_candidate)
+                .min_by_key(|(_, load)| load.live());
+            self.sectors_mut()
+                .set_used(lightest.ok_or(Fault::NoSector)?.0, false);
+        }
         Ok(())
     }
 

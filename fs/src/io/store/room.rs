@@ -52,6 +52,16 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         }
     }
 
+    /// Whether this call has found that wear has taken the reserve. It can then only remove things.
+    pub(crate) fn lacks_reserve(&self) -> bool {
+        self.call.margin == Margin::None
+    }
+
+    /// Whether a transaction was turned away for want of room, so that a smaller one may be tried.
+    pub(crate) fn is_refusal(&self, result: Res) -> bool {
+        matches!(result, Err(Fault::Full | Fault::WornOut)) && !self.dirty
+    }
+
     /// The longest file that an empty volume takes.
     pub(crate) fn max_file(&self) -> u32 {
         self.ledger.max_file()
@@ -79,6 +89,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             is_closed: journal.is_closed(),
             is_head_fresh: journal.is_sector_start(journal.head().at),
             is_head_in_tail: journal.is_head_in_tail(),
+            is_distrusted: journal.is_distrusted(),
             tail_sectors: journal.tail().len() as u8,
             tail_reads: journal.tail_reads(),
             tail_leaves: index.changed_leaves(),
