@@ -225,3 +225,40 @@ fn a_ring_that_fills_the_volume_turns_on_whichever_sector_wears_out() {
         checker.finish();
     }
 }
+
+/// Such a volume has no sector to spare, so it may refuse writes. But there must be a way out.
+#[test]
+fn a_full_volume_can_be_emptied_and_used_again_after_a_sector_has_worn_out() {
+    let mut refusals = 0;
+    for seed in 0..120 {
+        let dice = &mut Dice::new(seed);
+        let setup = Setup::new(dice.within(8..=16) as u32).write_size(dice.pick(&[1, 8, 32]));
+        let mut checker = Checker::new(setup, seed);
+        checker.expect_wear();
+        let most = dice.pick(&[300, 700, 2000]);
+        let mut put = |checker: &mut Checker, number: usize| {
+            let value = noise(dice.word(), dice.within(0..=most));
+            checker.call(Op::put(format!("k{number}"), value))
+        };
+        let count = (0..).find(|&number| !put(&mut checker, number)).unwrap();
+        checker.step(Step::WearOut(seed as u32, WEARS[seed as usize / 4 % 4]));
+        for round in 0..300 {
+            put(&mut checker, round * 7 % count);
+        }
+        refusals += checker.tally().worn_out;
+
+        checker.step(Step::Reboot(Drift::Any));
+        for number in 0..count {
+            assert!(
+                checker.call(Op::Delete(format!("k{number}").into())),
+                "seed {seed}"
+            );
+        }
+        assert!(
+            (0..100).all(|round| put(&mut checker, round % 2)),
+            "seed {seed}"
+        );
+        checker.finish();
+    }
+    assert!(refusals > 0);
+}

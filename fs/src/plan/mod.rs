@@ -5,7 +5,8 @@
 //! collector can still run, and it brings the reserve back before the next write.
 //!
 //! A sector that wears out would leave the reserve short for good, however little is stored. So one more is kept
-//! free, the **standby**, unless the volume is so full that it could not do without a sector anyway.
+//! free, the **standby**, unless the volume is so full that it could not do without a sector anyway. If it loses
+//! one then, passes are **cramped**: they take no sector for the index, which is enough for deletes to go on.
 
 mod survey;
 #[cfg(test)]
@@ -117,6 +118,8 @@ pub(crate) struct Facts {
     pub free: u32,
     pub node_sectors: u32,
     pub margin: Margin,
+    /// Wear has left no sector for the index, so passes put its nodes among the items that they move.
+    pub is_cramped: bool,
     /// The bytes left in the head, and in the sectors that are open for nodes and for bulk items.
     pub head_room: u32,
     pub node_room: u32,
@@ -196,40 +199,27 @@ impl Facts {
         self.index < 2 * u32::from(MAX_LEAVES) * NODE_LEN as u32
     }
 
-    /// Whether a pass takes no sector for its nodes, as they fit the one that is open.
-    fn has_node_room(&self) -> bool {
-        self.node_room >= self.index + NODE_LEN as u32
+    /// What the index takes of the journal in a cramped pass.
+    fn cramped_index(&self) -> u32 {
+        if self.is_cramped { self.index } else { 0 }
     }
 
-    /// Whether a pass must put its nodes in the head, for want of any other place. Only wear leads to that.
-    pub(crate) fn lacks_node_sector(&self) -> bool {
-        self.free == 0 && !self.has_node_room()
-    }
-
-    /// The bytes of items that a pass can move into the head, if it can run at all without a new one.
-    pub(crate) fn room_to_move(&self) -> Option<u32> {
-        if !self.lacks_node_sector() {
-            return Some(self.head_room.saturating_sub(self.rates.pass_overhead()));
+    /// Whether a pass with these victims brings a need any nearer. It may gain nothing but sectors of the index.
+    pub(crate) fn is_progress(&self, victims: &Victims) -> bool {
+        if !self.is_cramped {
+            return self.free > 0
+                && (victims.gain > 0 || self.node_sectors > self.rebuild_sectors());
         }
-        self.head_room
-            .checked_sub(self.rates.pass_overhead() + self.index + self.index / 8)
-    }
-
-    /// Whether a rebuild helps where no victim can be emptied. It may free some of the index's sectors. With the
-    /// reserve one short, it leaves a small index in an open sector, and the free one can then take items. And
-    /// with no sector free, it lets go of the tail, in which all may be dead.
-    pub(crate) fn is_rebuild_useful(&self) -> bool {
-        let fits_twice = self.rates.index_sectors(2 * self.index + NODE_LEN as u32) == 1;
-        self.node_sectors > self.rebuild_sectors() && self.free > 0
-            || self.free + 1 == self.reserve() && fits_twice && !self.has_node_room()
-            || self.free == 0 && self.tail_sectors > 0
+        let gains = victims.gain > self.index + NODE_LEN as u32 || victims.node_sectors > 0;
+        gains && victims::room_to_move(self).is_some()
     }
 
     /// Rewriting only what changes leaves rubbish in the index's sectors. That is allowed while enough
     /// sectors stay free for a rebuild afterwards, which is what makes progress certain.
     pub(crate) fn must_rebuild(&self, victims: &Victims) -> bool {
-        self.pass_sectors(victims.leaves, self.node_room) + u32::from(victims.is_whole)
-            > self.free.saturating_sub(self.kept_free())
+        self.is_cramped
+            || self.pass_sectors(victims.leaves, self.node_room) + u32::from(victims.is_whole)
+                > self.free.saturating_sub(self.kept_free())
     }
 
     /// Whether victims repay a collection that nobody needs yet.

@@ -15,12 +15,26 @@ fn sectors_to_fill(facts: &Facts) -> u32 {
     let (free, reserve) = (facts.free, facts.reserve());
     // A cut in a pass can leave the reserve one short. Where slots share sectors, that pass had opened a
     // head and a bulk sector, which have a sector's room between them.
-    // A worn sector can leave it one short too, and then only a pass that needs none for its nodes can go on.
-    let can_go_on = facts.rates.geometry.shares_slots() || facts.has_node_room();
-    let has_one = free >= reserve || free + 1 == reserve && can_go_on;
+    let is_one_short = facts.rates.geometry.shares_slots() && free + 1 == reserve;
+    // The standby is for when nothing else is left.
+    let has_one = free >= reserve || is_one_short || facts.is_cramped && free > 0;
     (free + 1)
         .saturating_sub(facts.kept_free())
         .max(has_one.into())
+}
+
+/// The bytes of items that a pass has room for, unless it lacks even that for its nodes.
+pub(super) fn room_to_move(facts: &Facts) -> Option<u32> {
+    // Rewriting the index costs the same for one victim as for several, so a pass takes as many
+    // as the free sectors allow, unless the index is no more than a sector.
+    let room = match sectors_to_fill(facts)
+        .min(facts.rebuild_sectors())
+        .min(MAX_FILLED)
+    {
+        0 => facts.head_room.saturating_sub(facts.rates.pass_overhead()),
+        sectors => sectors * facts.rates.max_transaction(),
+    };
+    room.checked_sub(facts.cramped_index())
 }
 
 /// What it takes to empty a sector, in bytes; `None` if a pass may not.
@@ -46,15 +60,7 @@ fn weight(facts: &Facts, places: Places, sector: Sector, load: Load) -> Option<u
 #[inline(never)]
 pub(crate) fn choose(facts: &Facts, places: Places, survey: &Survey<'_>) -> Victims {
     let (rates, room) = (facts.rates, facts.rates.geometry.journal_room());
-    // Rewriting the index costs the same for one victim as for several, so a pass takes as many
-    // as the free sectors allow, unless the index is no more than a sector.
-    let limit = match sectors_to_fill(facts)
-        .min(facts.rebuild_sectors())
-        .min(MAX_FILLED)
-    {
-        0 => facts.room_to_move().unwrap_or(0),
-        sectors => sectors * rates.max_transaction(),
-    };
+    let limit = room_to_move(facts).unwrap_or(0);
     let (mut victims, mut heaviest) = (Victims::none(survey.first), rates.max_transaction());
     loop {
         let is_busy = victims.leaves >= MAX_LEAVES && !facts.is_index_small();
@@ -64,7 +70,7 @@ pub(crate) fn choose(facts: &Facts, places: Places, survey: &Survey<'_>) -> Vict
                 continue;
             };
             let is_wanted = match load.is_index() {
-                true => weight <= room && !is_busy,
+                true => (weight <= room || facts.is_cramped) && !is_busy,
                 false => {
                     weight <= heaviest
                         && victims.cost + load.cost() <= limit

@@ -94,3 +94,41 @@ fn a_bad_byte_in_a_key_costs_nothing_and_reports_nothing() {
         repaired.holds(&expected);
     }
 }
+
+#[test]
+fn a_head_whose_start_is_blank_or_rubbish_keeps_its_records() {
+    for (len, fill) in [(32, 0xff), (80, 0xff), (32, 0x5a), (80, 0x5a)] {
+        let mut rig = Rig::new(64 * KIB);
+        for count in 0..500_u32 {
+            rig.put(b"count", &count.to_le_bytes()).unwrap();
+        }
+        let (mut image, head) = (rig.flash.to_bytes(), harm::head(&rig.flash));
+        image[head * SECTOR..][..len].fill(fill);
+        rig.flash.load(&image);
+        let (mut rig, mut lost) = (Rig::unmounted(&rig.flash, rig.config), Vec::new());
+        losses::repair(&mut rig, &mut lost).unwrap();
+        assert_eq!(
+            (rig.value(b"count").unwrap(), lost),
+            (499_u32.to_le_bytes().into(), vec![])
+        );
+    }
+}
+
+#[test]
+fn a_head_with_nothing_left_but_its_label_is_reported() {
+    let mut rig = Rig::new(64 * KIB);
+    let first = harm::head(&rig.flash);
+    let counts = (0_u32..).take_while(|count| {
+        rig.put(b"count", &count.to_le_bytes()).unwrap();
+        harm::head(&rig.flash) == first
+    });
+    assert!(counts.count() > 100);
+    invert(
+        &rig.flash,
+        harm::head(&rig.flash) * SECTOR + 30,
+        &noise(0, 200),
+    );
+    let (mut rig, mut lost) = (Rig::unmounted(&rig.flash, rig.config), Vec::new());
+    losses::repair(&mut rig, &mut lost).unwrap();
+    assert_eq!(lost, [Loss::Journal]);
+}

@@ -5,7 +5,7 @@ use super::sectors::Rank;
 use super::{Journal, Place};
 use crate::error::{Fault, Res, ensure, intact};
 use crate::format::frame::Seed;
-use crate::format::geometry::{Addr, Sector, TRANSACTION_MARKS};
+use crate::format::geometry::{Addr, GUARD_LEN, Sector, TRANSACTION_MARKS};
 use crate::format::header::{Header, SEQUENCE_LEN, STATE_LEN, Sequence, State};
 use crate::format::span::Span;
 use embedded_storage_async::nor_flash::ReadNorFlash;
@@ -145,9 +145,13 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
             self.geometry().start(sector),
             Sequence(self.place.newest.0.wrapping_add(1)),
         );
-        // A sector that starts blank held a file or nodes, and what looks like a record there is data.
+        let guard = self.geometry().guard(sector);
+        // A sector that starts blank held a file or nodes, and what looks like a record there is data. Only a
+        // salvage takes it for a head even so, if its guard is blank, which data rarely leaves it.
         let is_lost_head = self.device().config().salvage.unwrap_or(0) == 0
-            && self.device().zeros(start, SEQUENCE_LEN).await > 1
+            && (self.device().zeros(start, SEQUENCE_LEN).await > 1
+                || self.device().is_salvaging()
+                    && self.device().zeros(guard, GUARD_LEN).await == 0)
             && self.sequence(sector).await.is_none()
             && self.has_records(sector, sequence, false).await;
         is_lost_head.then_some(Rank { sequence, sector })

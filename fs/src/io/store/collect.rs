@@ -87,19 +87,19 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         match step {
             Step::Level => return Ok(victims.levelling),
             Step::CollectEarly => return Ok(facts.is_bargain(victims)),
-            _ if facts.room_to_move().is_some()
-                && (victims.gain > 0 || facts.is_rebuild_useful()) =>
-            {
+            _ if facts.is_progress(victims) => {
                 self.call.rebuilds |= victims.gain == 0;
                 return Ok(true);
             }
             _ => {}
         }
-        self.call.margin = match facts.margin {
-            Margin::Standby => Margin::Reserve,
-            Margin::Reserve if self.call.need.removes && self.is_worn() => Margin::None,
+        match facts.margin {
+            Margin::Standby => self.call.margin = Margin::Reserve,
+            _ if !self.is_worn() => return Err(Fault::NoSector),
+            _ if !facts.is_cramped => self.call.is_cramped = true,
+            Margin::Reserve if self.call.need.removes => self.call.margin = Margin::None,
             _ => return Err(Fault::NoSector),
-        };
+        }
         Ok(false)
     }
 
@@ -141,7 +141,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         Pass {
             victims,
             rebuild,
-            nodes_to_head: facts.lacks_node_sector(),
+            nodes_to_head: facts.is_cramped,
             floor: if rebuild { 0 } else { facts.kept_free() },
             max_small: facts.rates.max_small(),
             usage: self.ledger.bound(),

@@ -54,6 +54,8 @@ struct Call {
     /// A pass has run short, or nothing but the index is left to free. Until the need is met, passes
     /// rewrite the whole index.
     rebuilds: bool,
+    /// The same for passes that put their nodes in the journal, as no others have got anywhere.
+    is_cramped: bool,
     /// The most that it has been able to leave free.
     margin: Margin,
     /// The writer that is lost if the call does not end well.
@@ -67,6 +69,7 @@ impl Call {
         has_stored: false,
         has_made_room: false,
         rebuilds: false,
+        is_cramped: false,
         margin: Margin::Standby,
         staked: None,
     };
@@ -220,8 +223,8 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         result.map_err(|fault| self.explain(fault).into_error())
     }
 
-    /// Whether a want of sectors is down to wear. A reboot may have lost the news of where, but nothing else takes
-    /// the reserve.
+    /// Whether wear may be why sectors are short. A reboot can lose the news of where, but only wear and a repair
+    /// take the reserve.
     fn is_worn(&self) -> bool {
         self.ledger.retired() > 0 || self.sectors().has_strikes() || !self.facts().has_reserve()
     }
@@ -229,10 +232,18 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     /// Says why there is no sector to be had.
     #[inline(never)]
     fn explain(&self, fault: Fault) -> Fault {
+        let (need, is_known) = (
+            self.call.need,
+            self.ledger.retired() > 0 || self.sectors().has_strikes(),
+        );
+        let is_too_much = need.index > 0 && !need.removes || self.ledger.is_overdrawn();
         match fault {
-            Fault::NoSector if self.sectors().deaf().is_some() => Fault::WriteProtected,
-            Fault::NoSector if self.is_worn() => Fault::WornOut,
-            // Only a transaction that replaces several items at once can need more than is kept for it.
+            Fault::NoSector if self.sectors().deaf().is_some() && self.ledger.retired() == 0 => {
+                Fault::WriteProtected
+            }
+            Fault::NoSector if is_known || self.is_worn() && !is_too_much => Fault::WornOut,
+            // A transaction that replaces several items at once can need more than is kept for it. And a
+            // repair can bring back what had been deleted.
             Fault::NoSector => Fault::Full,
             fault => fault,
         }

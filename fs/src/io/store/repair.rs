@@ -38,6 +38,8 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         // Damage that looks like the end of the journal stops no mount, but a salvage finds what follows.
         self.device_mut().set_salvaging(true);
         self.load(None).await?;
+        let head = self.journal().head_sector();
+        let is_sound = is_sound && self.journal_mut().sequence(head).await.is_some();
         let has_lost_records = self.journal().has_skipped_damage();
         Ok(Findings {
             is_damaged: !is_sound || has_lost_records,
@@ -121,8 +123,14 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
                 Err(fault) => return Err(fault),
             }
         }
+        // The new head names a spare. If that has to be a sacrifice, its items must not pass for intact.
         self.count().await?;
+        let has_spare = self.sectors().free() > 0;
+        self.count_and_sacrifice((!has_spare).into()).await?;
         self.roll().await?;
+        if !has_spare {
+            self.journal_mut().erase_spare().await?;
+        }
         self.journal_mut().forget_skipped_damage();
         Ok(())
     }

@@ -89,6 +89,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             is_closed: journal.is_closed(),
             is_head_fresh: journal.is_sector_start(journal.head().at),
             is_head_in_tail: journal.is_head_in_tail(),
+            is_cramped: self.call.is_cramped,
             is_distrusted: journal.is_distrusted(),
             tail_sectors: journal.tail().len() as u8,
             tail_reads: journal.tail_reads(),
@@ -146,7 +147,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
                 self.run(step).await?;
             }
         }
-        self.call.rebuilds = false;
+        (self.call.rebuilds, self.call.is_cramped) = (false, false);
         self.device().check()
     }
 
