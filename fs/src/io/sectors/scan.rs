@@ -5,8 +5,8 @@
 //! sector before, and only those are repeated that a stuck line or noise could have given.
 
 use super::Sectors;
-use crate::bytes::{Reader, copy, front, is_blank, rest};
-use crate::format::frame::{CHECK_LEN, Checksum, Seed};
+use crate::bytes::{Reader, copy, is_blank, rest};
+use crate::format::frame::{Checksum, Seed};
 use crate::format::geometry::{Addr, Sector};
 use crate::format::header::{MAGIC, SEQUENCE_LEN, Sequence};
 use embedded_storage_async::nor_flash::ReadNorFlash;
@@ -58,8 +58,10 @@ impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
             if !core::mem::take(&mut is_first) && self.free() == doubts {
                 break;
             }
-            if let Some(rank) = newest {
-                self.try_landmark(rank.sector).await;
+            if let Some(rank) = newest
+                && self.has_label(rank.sector).await
+            {
+                self.device.set_landmark(rank.sector);
             }
             self.device.outlast_burst().await;
         }
@@ -67,14 +69,9 @@ impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
         newest
     }
 
-    /// Makes a sector the landmark if it has a label, and says whether it has.
-    async fn try_landmark(&mut self, sector: Sector) -> bool {
+    async fn has_label(&mut self, sector: Sector) -> bool {
         let at = self.geometry().start(sector) + SEQUENCE_LEN as u32;
-        let has_label = Reader(self.device.peek(at, size_of_val(&MAGIC)).await).take(4) == MAGIC;
-        if has_label {
-            self.device.set_landmark(sector);
-        }
-        has_label
+        Reader(self.device.peek(at, size_of_val(&MAGIC)).await).take(4) == MAGIC
     }
 
     async fn read_start(&mut self, sector: Sector) -> Start {
@@ -98,15 +95,14 @@ impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
             return Start::Number(sequence);
         }
         // The newest sector must be found even if its number is damaged, to be reported or mended.
-        let (content, stored) = (front(&number, 4), number.last_chunk::<CHECK_LEN>());
-        let syndrome =
-            Checksum::of(Seed::SEQUENCE, content, &[]).syndrome(*stored.unwrap_or(&[0; 4]));
-        match syndrome.wider_damage() {
-            Some(flaws) if self.try_landmark(sector).await => {
-                flaws.iter().for_each(|flaw| flaw.undo(&mut number, 0));
-                Start::Number(Sequence(Reader(&number).take(4)))
-            }
-            _ => Start::Doubtful,
+        if !self.has_label(sector).await {
+            return Start::Doubtful;
         }
+        let [content @ .., a, b, c, d] = number;
+        let syndrome = Checksum::of(Seed::SEQUENCE, &content, &[]).syndrome([a, b, c, d]);
+        syndrome.wider_damage().map_or(Start::Doubtful, |flaws| {
+            flaws.iter().for_each(|flaw| flaw.undo(&mut number, 0));
+            Start::Number(Sequence(Reader(&number).take(4)))
+        })
     }
 }

@@ -49,7 +49,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         self.sectors_mut().count_taken();
         match worked {
             Ok(false) => self.pace = Pace::Maintained,
-            Err(fault) if self.explain(fault) == Fault::Full => return Ok(false),
+            Err(Fault::Full | Fault::NoSector) => return Ok(false),
             _ if self.pace == Pace::Maintained => self.pace = Pace::Writing,
             _ => {}
         }
