@@ -84,7 +84,9 @@ fn the_tenth_holds_at_other_geometries() {
 
 #[test]
 fn the_tenth_holds_at_the_largest_write_size() {
-    lap(Shape(128, 32, 4096), 75, 32, 10, false);
+    for percent in [55, 65, 75, 78] {
+        lap(Shape(128, 32, 4096), percent, 32, 10, false);
+    }
 }
 
 #[test]

@@ -225,9 +225,12 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
             oldest.len() + RUN_COST,
             self.store.rates().run_share(key, oldest.len()),
         );
-        size > always_kept(max_size)
-            && u64::from(size) * u64::from(taken)
-                > u64::from(max_size.saturating_add(max_size / 40)) * u64::from(counted)
+        // Where the marks between two records count for far more than a key, short runs and long ones stay mixed,
+        // and the oldest says little about the others.
+        let is_mixed = self.store.geometry().marks(TRANSACTION_MARKS) > 2 * RUN_COST;
+        let is_heavy = u64::from(size) * u64::from(taken)
+            > u64::from(max_size.saturating_add(max_size / 40)) * u64::from(counted);
+        size > always_kept(max_size) && (is_heavy || is_mixed)
     }
 
     /// Drops old runs until a new one of `cost` fits, and a few more so that it has room to grow.

@@ -220,7 +220,10 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             self.dirty = true;
             return Err(error);
         }
-        result.map_err(|fault| self.explain(fault).into_error())
+        result.map_err(|fault| match fault {
+            Fault::NoSector => self.why_no_sector().into_error(),
+            fault => fault.into_error(),
+        })
     }
 
     /// Whether wear may be why sectors are short. A reboot can lose the news of where, but only wear and a repair
@@ -229,23 +232,18 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         self.ledger.retired() > 0 || self.sectors().has_strikes() || !self.facts().has_reserve()
     }
 
-    /// Says why there is no sector to be had.
     #[inline(never)]
-    fn explain(&self, fault: Fault) -> Fault {
-        let (need, is_known) = (
-            self.call.need,
-            self.ledger.retired() > 0 || self.sectors().has_strikes(),
-        );
+    fn why_no_sector(&self) -> Fault {
+        let (need, has_retired) = (self.call.need, self.ledger.retired() > 0);
         let is_too_much = need.index > 0 && !need.removes || self.ledger.is_overdrawn();
-        match fault {
-            Fault::NoSector if self.sectors().deaf().is_some() && self.ledger.retired() == 0 => {
-                Fault::WriteProtected
-            }
-            Fault::NoSector if is_known || self.is_worn() && !is_too_much => Fault::WornOut,
+        if self.sectors().deaf().is_some() && !has_retired {
+            Fault::WriteProtected
+        } else if has_retired || self.sectors().has_strikes() || self.is_worn() && !is_too_much {
+            Fault::WornOut
+        } else {
             // A transaction that replaces several items at once can need more than is kept for it. And a
             // repair can bring back what had been deleted.
-            Fault::NoSector => Fault::Full,
-            fault => fault,
+            Fault::Full
         }
     }
 }

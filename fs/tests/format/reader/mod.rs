@@ -43,6 +43,7 @@ pub fn read(bytes: &[u8]) -> Reading {
         map: BTreeMap::new(),
         id_limit: 0,
         found: Reading {
+            has_gaps: false,
             contents: Contents::default(),
             log_sizes: BTreeMap::new(),
             pieces: BTreeMap::new(),
