@@ -32,3 +32,9 @@ fn it_carries_on_through_cuts_flash_errors_and_bad_reads_too() {
         "{total}"
     );
 }
+
+/// In this one the index is about to need another sector, so the last windows of the file must go to slots.
+#[test]
+fn a_file_of_free_bytes_fits_where_the_index_is_the_limit() {
+    troubled_life(53_339).require(&[Event::Coalesce]);
+}

@@ -315,6 +315,16 @@ impl Rates {
         charge
     }
 
+    /// What must be left beside a slot that a write begins and does not fill. The write also stores a marker, and
+    /// those that go on in the slot would find the ledger overdrawn. Nothing is asked of the index, as the lone
+    /// chunks that would take the slot's place need far more of that.
+    pub(crate) fn slot_margin(self) -> Charge {
+        Charge {
+            index: 0,
+            ..self.entry()
+        }
+    }
+
     /// A write that would leave less than this makes the volume **tight**, and compacts its file first.
     /// It is enough to coalesce a window after the write has broken up another.
     pub(crate) fn elbow_room(self) -> Charge {

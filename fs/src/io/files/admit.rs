@@ -152,10 +152,8 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
             if self.compact(file).await? {
                 continue;
             }
-            // A slot that is begun must leave room for the marker that this write stores, or the writes that
-            // go on in the slot would find the ledger overdrawn.
             charge.subtract(&self.store.rates().elbow_room());
-            charge.add(&self.store.rates().entry());
+            charge.add(&self.store.rates().slot_margin());
             if !self.store.has_room(&charge)? {
                 (layout.is_eager, charge) = (false, self.store.promise_charge(number, promise));
                 self.add_spills(&mut charge, file, from, layout).await?;
