@@ -175,7 +175,7 @@ fn patrols_and_repairs_lose_nothing_to_cuts_flipped_bits_and_bad_reads() {
 /// write after a sync whose fold was stopped by wear.
 #[test]
 fn rare_episodes_of_the_long_campaign() {
-    for seed in [119, 6204, 9633, 10_174, 10_662, 11_156, 12_218] {
+    for seed in [119, 6204, 8960, 9633, 10_174, 10_662, 11_156, 12_218] {
         assert!(episode(seed).cuts() > 0);
     }
 }

@@ -95,7 +95,7 @@ impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
         loop {
             let before = self.log(log).await?;
             // A logger must not be stopped for good by its first worn sector, so its ring shrinks to make up for that.
-            if self.store.lacks_reserve() && terms.may_extend {
+            if self.store.must_shrink() && terms.may_extend {
                 (terms.may_extend, terms.sheds) = (false, EARLY_DROPS);
             }
             let result = self.commit_append(terms, record, &before).await;

@@ -70,7 +70,7 @@ impl Draft {
         Self::on(Terms::Covered)
     }
 
-    /// As `new`, for a caller that gives something up if the store [lacks its reserve](Store::lacks_reserve).
+    /// As `new`, for a caller that gives something up if the volume [must shrink](Store::must_shrink).
     pub(crate) const fn yielding() -> Self {
         Self::on(Terms::Yielding)
     }

@@ -53,8 +53,14 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     }
 
     /// Whether this call has found that wear has taken the reserve. It can then only remove things.
-    pub(crate) fn lacks_reserve(&self) -> bool {
+    pub(super) fn lacks_reserve(&self) -> bool {
         self.call.margin == Margin::None
+    }
+
+    /// Whether that is so on a volume that is all but full. On any other, to give data up would not help.
+    pub(crate) fn must_shrink(&self) -> bool {
+        let (rates, most) = (self.rates(), self.geometry().window() / 4 * 3);
+        self.lacks_reserve() && self.ledger.judge(&rates.body(0, most)) != Verdict::Fits
     }
 
     /// Whether a transaction was turned away for want of room, so that a smaller one may be tried.
