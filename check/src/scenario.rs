@@ -217,9 +217,6 @@ impl Scenario {
     pub fn run(&self, dice: &mut Dice<'_>, mut more: impl FnMut(&Dice<'_>) -> bool) -> Tally {
         let mut checker = Checker::new(self.setup, dice.word());
         checker.repair_every(self.hazards.repairs);
-        if self.hazards.wear > 0 {
-            checker.expect_wear();
-        }
         while more(dice) && !checker.is_spent() {
             checker.step(self.hazards.next(&self.mix, dice, &checker));
         }

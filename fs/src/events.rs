@@ -56,6 +56,8 @@ events! {
     CollectBytes,
     /// Bytes moved to level wear.
     LevelBytes,
+    /// A merge did without the sectors that wear has taken.
+    Rescue,
 }
 
 pub(crate) struct Counters(#[cfg(feature = "stats")] [u64; Event::ALL.len()]);

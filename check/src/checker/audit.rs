@@ -128,7 +128,7 @@ impl Checker {
 
     /// Ends a test: the volume is sound, no space has leaked, and writes still succeed.
     ///
-    /// Several worn sectors excuse the last two, and so does one on a volume that was too full to lose it.
+    /// Several worn sectors excuse the last two.
     pub fn finish(&mut self) {
         self.step(Step::Reboot(Drift::Any));
         if self.harm.wrecked {
@@ -138,9 +138,8 @@ impl Checker {
         if self.harm.spent {
             return;
         }
-        let refusals = self.tally.worn_out;
         self.empty();
-        if self.worn_sectors().len() <= 1 && self.tally.worn_out == refusals {
+        if self.worn_sectors().len() <= 1 {
             self.refill();
         }
         self.step(Step::Reboot(Drift::Any));

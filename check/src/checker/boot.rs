@@ -57,10 +57,11 @@ impl Checker {
         // Half of all bursts meet firmware that formats when it sees no volume.
         let formats = matches!(fault, Some(Fault::Misread(nth, count, _)) if (nth ^ count) & 1 == 0)
             && !(self.formatting || self.harm.desperate);
-        // A repair promises a writable volume, which worn sectors may not allow.
+        // A repair promises a writable volume, which several worn sectors may not allow.
         let turn = 1 + self.tally.comparisons + self.tally.cuts();
-        let repairs =
-            turn.is_multiple_of(self.repair_every) && !(self.formatting || self.harm.worn);
+        let repairs = turn.is_multiple_of(self.repair_every)
+            && !self.formatting
+            && self.worn_sectors().len() <= 1;
         let misreads = self.flash().misreads();
         let (result, struck) = self.under(fault, |firmware| match (repairs, formats) {
             (true, _) => firmware.repair(),

@@ -5,21 +5,10 @@ use std::collections::BTreeSet;
 use super::Checker;
 use crate::op::{SLOTS, Step};
 
-/// How full the volume has been before its first worn sector was retired.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) enum Fill {
-    #[default]
-    Unwatched,
-    Watched,
-    /// The data would not have fitted with one sector less.
-    WasTight,
-}
-
 /// What has been done to the flash, and so what the store may be excused.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Harm {
     pub worn: bool,
-    pub fill: Fill,
     /// So many sectors are worn that the outcome of an interrupted call could not be written down.
     /// It stays provisional, so the checker makes no more calls, and every step is a reboot.
     pub spent: bool,

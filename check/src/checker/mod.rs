@@ -180,7 +180,6 @@ impl Checker {
         self.require_no_violation();
         self.require_no_false_retirement();
         self.require_true_account();
-        self.watch_fill();
         succeeded
     }
 

@@ -6,7 +6,6 @@ use norlog::{Event, Role, Space};
 use norlog_sim::Wear;
 
 use super::Checker;
-use super::damage::Fill;
 use crate::api::Error;
 use crate::model::Model;
 use crate::op::{Op, Reply};
@@ -72,28 +71,11 @@ impl Checker {
             .saturating_sub(unnoticed * self.setup().sector_size) as usize
     }
 
-    /// Says that a sector is going to wear out. The store gets over that only if it has had one to spare, so from
-    /// now on the checker notes whether the data has ever needed them all.
-    pub fn expect_wear(&mut self) {
-        self.harm.fill = Fill::Watched;
-    }
-
-    pub(super) fn watch_fill(&mut self) {
-        if self.harm.fill == Fill::Watched && self.harm.sectors.len() <= 1 && !self.formatting {
-            let space = self.twin_space();
-            if space.retired_sectors() > 0 {
-                self.harm.fill = Fill::Unwatched;
-            } else if space.free() <= self.setup().sector_size {
-                self.harm.fill = Fill::WasTight;
-            }
-        }
-    }
-
     /// Unless several sectors are worn, `op` may be refused only where a healthy volume of the sound
     /// sectors might be `Full`. A call that works on a full volume needs the data alone to fill them.
     pub(super) fn require_wear_to_excuse(&mut self, op: &Op, refusal: &Result<Reply, Error>) {
         let worn = self.worn_sectors();
-        if worn.len() > 1 || self.harm.fill == Fill::WasTight {
+        if worn.len() > 1 {
             return;
         }
         let is_plausible = !worn.is_empty() || *refusal == Err(Error::Full);

@@ -15,6 +15,7 @@ mod parts;
 mod recovery;
 mod sweeps;
 mod wear;
+mod wear_when_full;
 
 use norlog_check::{Checker, Dice, Limit, Mix, Op};
 

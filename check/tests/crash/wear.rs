@@ -3,13 +3,13 @@
 use std::panic::catch_unwind;
 
 use norlog::Event;
-use norlog_check::{Checker, Dice, Fault, Hazards, Limit, Op, Scenario, Setup, Step, Tally};
+use norlog_check::{Checker, Dice, Fault, Hazards, Op, Scenario, Setup, Step, Tally};
 use norlog_sim::{Drift, Tear, Wear};
 
 use crate::fixtures::{large_put, used};
 use crate::noise;
 
-const WEARS: [Wear; 4] = [Wear::Programs, Wear::Erases, Wear::Both, Wear::Sometimes];
+pub const WEARS: [Wear; 4] = [Wear::Programs, Wear::Erases, Wear::Both, Wear::Sometimes];
 
 /// Work that leaves as much stored as there was before it.
 fn work(round: u64) -> Op {
@@ -110,7 +110,6 @@ fn with_one_worn_sector(seed: u64) -> Tally {
         },
     };
     let mut checker = Checker::new(setup, dice.word());
-    checker.expect_wear();
     let moment = dice.below(200);
     for step in 0..500 {
         if step == moment {
@@ -201,64 +200,4 @@ fn a_boot_loop_that_wears_out_one_spare_after_another_loses_nothing() {
         assert!(checker.worn_sectors().len() > 1);
         checker.finish();
     }
-}
-
-/// A ring that is larger than its volume leaves no sector to spare, but can give one up.
-#[test]
-fn a_ring_that_fills_the_volume_turns_on_whichever_sector_wears_out() {
-    let append = |round| Op::Append("ring".into(), None, noise(round, 100));
-    let mut base = Checker::new(Setup::new(12), 0);
-    let (size, refuse) = (1 << 20, false);
-    base.call(Op::CreateLog("ring".into(), Limit { size, refuse }));
-    (0..800).for_each(|round| assert!(base.call(append(round))));
-    for (sector, wear) in (0..12).flat_map(|sector| WEARS.map(|wear| (sector, wear))) {
-        let mut checker = base.fork();
-        checker.expect_wear();
-        checker.step(Step::WearOut(sector, wear));
-        let refused = (0..800)
-            .filter(|&round| !checker.call(append(round)))
-            .count();
-        assert!(
-            refused <= 1,
-            "{wear:?} in sector {sector} cost {refused} records"
-        );
-        checker.finish();
-    }
-}
-
-/// Such a volume has no sector to spare, so it may refuse writes. But there must be a way out.
-#[test]
-fn a_full_volume_can_be_emptied_and_used_again_after_a_sector_has_worn_out() {
-    let mut refusals = 0;
-    for seed in 0..120 {
-        let dice = &mut Dice::new(seed);
-        let setup = Setup::new(dice.within(8..=16) as u32).write_size(dice.pick(&[1, 8, 32]));
-        let mut checker = Checker::new(setup, seed);
-        checker.expect_wear();
-        let most = dice.pick(&[300, 700, 2000]);
-        let mut put = |checker: &mut Checker, number: usize| {
-            let value = noise(dice.word(), dice.within(0..=most));
-            checker.call(Op::put(format!("k{number}"), value))
-        };
-        let count = (0..).find(|&number| !put(&mut checker, number)).unwrap();
-        checker.step(Step::WearOut(seed as u32, WEARS[seed as usize / 4 % 4]));
-        for round in 0..300 {
-            put(&mut checker, round * 7 % count);
-        }
-        refusals += checker.tally().worn_out;
-
-        checker.step(Step::Reboot(Drift::Any));
-        for number in 0..count {
-            assert!(
-                checker.call(Op::Delete(format!("k{number}").into())),
-                "seed {seed}"
-            );
-        }
-        assert!(
-            (0..100).all(|round| put(&mut checker, round % 2)),
-            "seed {seed}"
-        );
-        checker.finish();
-    }
-    assert!(refusals > 0);
 }

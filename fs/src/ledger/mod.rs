@@ -143,10 +143,13 @@ impl Ledger {
         self.class = self.weigh(&self.usage).1;
     }
 
-    /// Whether all that is stored would fit with one more sector worn out.
+    /// Whether the collector could have its reserve free, and so many sectors more.
     #[inline(never)]
-    pub(crate) fn can_spare_sector(&self) -> bool {
-        self.weigh(&self.usage).0 <= self.rates.slots(self.index_bytes(), self.retired() + 1) * SLOT
+    pub(crate) fn can_spare(&self, sectors: u32) -> bool {
+        let slots = self
+            .rates
+            .bare_slots(self.index_bytes(), self.retired() + sectors);
+        self.weigh(&self.usage).0 <= slots * SLOT
     }
 
     pub(crate) fn retired(&self) -> u32 {

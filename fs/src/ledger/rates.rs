@@ -125,6 +125,11 @@ impl Rates {
         self.index_sectors(index - index / 8).max(1)
     }
 
+    /// What such an index leaves of one transaction, if it fits in one.
+    pub(crate) fn room_beside(self, index: u32) -> Option<u32> {
+        self.max_transaction.checked_sub(index - index / 8)
+    }
+
     /// The **reserve**: the sectors that must be free whenever a transaction commits. They are one to
     /// move items to, and `rebuild` for the index. An index that now takes fewer than that may grow into
     /// the difference. With slots to share, a pass can open a bulk sector as well, and a cut can close one.
@@ -136,10 +141,18 @@ impl Rates {
 
     /// The slots that are left for items, beside an index that is charged `index` bytes.
     pub(super) fn slots(self, index: u32, retired: u32) -> u32 {
-        let index = self.index_sectors(index.saturating_add(INDEX_MARGIN));
+        self.bare_slots(index, retired + self.sectors_for(index) / 2)
+    }
+
+    /// The same without the half index that spares most passes a rebuild: the collector can do with these.
+    pub(super) fn bare_slots(self, index: u32, unusable: u32) -> u32 {
         let fixed = if self.geometry.shares_slots() { 5 } else { 2 };
-        let overhead = fixed + 2 * index + index / 2 + retired;
+        let overhead = fixed + 2 * self.sectors_for(index) + unusable;
         u32::from(self.geometry.sectors).saturating_sub(overhead) * self.slots_per_sector()
+    }
+
+    fn sectors_for(self, index: u32) -> u32 {
+        self.index_sectors(index.saturating_add(INDEX_MARGIN))
     }
 
     fn slots_per_sector(self) -> u32 {

@@ -4,15 +4,17 @@
 //! leaves an empty head, which serves the collector just as well. So after any number of cuts the
 //! collector can still run, and it brings the reserve back before the next write.
 //!
-//! A sector that wears out would leave the reserve short for good, however little is stored. So one more is kept
-//! free, the **standby**, unless the volume is so full that it could not do without a sector anyway. If it loses
-//! one then, passes are **cramped**: they take no sector for the index, which is enough for deletes to go on.
+//! A sector that wears out would leave the reserve short, however little is stored. So one more is kept free, the
+//! **standby**, unless the volume is too full for that. Its index then fits a sector, and a [`rescue`] can do without
+//! the reserve.
 
+mod rescue;
 mod survey;
 #[cfg(test)]
 mod tests;
 mod victims;
 
+pub(crate) use rescue::Candidates;
 pub(crate) use survey::{Load, SURVEY_LEN, Survey, Victims};
 pub(crate) use victims::{Places, choose, choose_cold};
 
@@ -72,12 +74,16 @@ impl Need {
     };
 }
 
-/// How many sectors a call leaves free. It asks for less only once worn sectors have left it no choice.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// How many sectors a call leaves free, from most to least. It asks for less only when it has no choice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Margin {
     Standby,
     Reserve,
-    /// None, which will do for a transaction that only removes things: nothing else can win the reserve back.
+    /// The reserve, which only rescues can win back.
+    Regained,
+    /// The one that a rescue needs. It is all that a full volume has once a sector has worn out.
+    One,
+    /// None, which will do for a transaction that only removes things.
     None,
 }
 
@@ -118,8 +124,6 @@ pub(crate) struct Facts {
     pub free: u32,
     pub node_sectors: u32,
     pub margin: Margin,
-    /// Wear has left no sector for the index, so passes put its nodes among the items that they move.
-    pub is_cramped: bool,
     /// The bytes left in the head, and in the sectors that are open for nodes and for bulk items.
     pub head_room: u32,
     pub node_room: u32,
@@ -199,25 +203,26 @@ impl Facts {
         self.index < 2 * u32::from(MAX_LEAVES) * NODE_LEN as u32
     }
 
-    /// What the index takes of the journal in a cramped pass.
-    fn cramped_index(&self) -> u32 {
-        if self.is_cramped { self.index } else { 0 }
+    /// The room for items in a head that a rescue writes the index to, if it fits.
+    fn room_beside_index(&self) -> Option<u32> {
+        self.rates.room_beside(self.index)
+    }
+
+    /// Whether room is to be made by a rescue.
+    pub(crate) fn needs_rescue(&self) -> bool {
+        self.margin >= Margin::Regained && self.room_beside_index().is_some()
     }
 
     /// Whether a pass with these victims brings a need any nearer. It may gain nothing but sectors of the index.
     pub(crate) fn is_progress(&self, victims: &Victims) -> bool {
-        if !self.is_cramped {
-            return self.free > 0
-                && (victims.gain > 0 || self.node_sectors > self.rebuild_sectors());
-        }
-        let gains = victims.gain > self.index + NODE_LEN as u32 || victims.node_sectors > 0;
-        gains && victims::room_to_move(self).is_some()
+        let gains = victims.gain > 0 || self.node_sectors > self.rebuild_sectors();
+        gains && self.free > 0 && !self.is_closed
     }
 
     /// Rewriting only what changes leaves rubbish in the index's sectors. That is allowed while enough
     /// sectors stay free for a rebuild afterwards, which is what makes progress certain.
     pub(crate) fn must_rebuild(&self, victims: &Victims) -> bool {
-        self.is_cramped
+        victims.is_rescue
             || self.pass_sectors(victims.leaves, self.node_room) + u32::from(victims.is_whole)
                 > self.free.saturating_sub(self.kept_free())
     }
@@ -233,8 +238,17 @@ impl Facts {
 pub(crate) fn step_towards(facts: &Facts, need: Need, urgency: Urgency) -> Option<Step> {
     // A cut may have left the head's last transaction in doubt. If it counts after all, it may refer to
     // any sector that looks free, so nothing is erased before a newer header has settled it.
+    // That header has to name a spare, and with none free only a rescue's can.
+    let more_sectors = match facts.is_counted {
+        true => Step::Collect,
+        false => Step::Count,
+    };
     if facts.is_closed {
-        return Some(Step::Roll);
+        return Some(if facts.free > 0 {
+            Step::Roll
+        } else {
+            more_sectors
+        });
     }
     if need.verdict {
         let count = (!facts.is_counted).then_some(Step::Count);
@@ -244,14 +258,13 @@ pub(crate) fn step_towards(facts: &Facts, need: Need, urgency: Urgency) -> Optio
     let rolls = facts.head_room < need.journal;
     let opens_bulk = facts.bulk_room < need.bulk.into();
 
-    let rebuild = facts
-        .rates
-        .rebuild_sectors(facts.index + u32::from(need.index));
+    let (rates, index) = (facts.rates, facts.index + u32::from(need.index));
+    let rebuild = rates.rebuild_sectors(index);
+    let for_merge = u32::from(merges) * rebuild;
     let left_free = match facts.margin {
-        Margin::None => u32::from(merges) * rebuild,
-        margin => {
-            facts.rates.reserve(rebuild, facts.node_sectors) + u32::from(margin == Margin::Standby)
-        }
+        Margin::None if need.removes => for_merge,
+        Margin::One | Margin::None if rates.room_beside(index).is_some() => 1 + for_merge,
+        margin => rates.reserve(rebuild, facts.node_sectors) + u32::from(margin == Margin::Standby),
     };
     let wanted = left_free + u32::from(opens_bulk) + u32::from(rolls && !merges);
     // After a mount no sector is known to be free, and a device that writes once in each boot would spend
@@ -264,11 +277,7 @@ pub(crate) fn step_towards(facts: &Facts, need: Need, urgency: Urgency) -> Optio
         && rebuild == facts.rates.rebuild_sectors(facts.recorded_index);
 
     if facts.free < wanted && !is_vouched_for {
-        Some(if facts.is_counted {
-            Step::Collect
-        } else {
-            Step::Count
-        })
+        Some(more_sectors)
     } else if merges {
         Some(Step::Merge)
     } else if rolls {

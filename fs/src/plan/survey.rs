@@ -3,7 +3,7 @@
 //! A survey has a fixed length, which keeps the RAM the same whatever the size of the volume. A census
 //! fills in one.
 
-use crate::format::geometry::{SLOT, Sector};
+use crate::format::geometry::{MaybeSector, SLOT, Sector};
 
 /// The most sectors in a survey.
 pub(crate) const SURVEY_LEN: u16 = 64;
@@ -56,13 +56,31 @@ impl Load {
 /// The loads of consecutive sectors.
 pub(crate) struct Survey<'a> {
     pub first: Sector,
+    weighs_leaves: bool,
     loads: &'a mut [Load],
 }
 
 impl<'a> Survey<'a> {
     /// A survey from `first` on, into `loads` that are zero.
     pub(crate) fn new(first: Sector, loads: &'a mut [Load]) -> Self {
-        Self { first, loads }
+        Self {
+            first,
+            weighs_leaves: true,
+            loads,
+        }
+    }
+
+    /// The same for a pass that writes a new index anyway, and so need not move leaves.
+    pub(crate) fn of_items(first: Sector, loads: &'a mut [Load]) -> Self {
+        Self {
+            first,
+            weighs_leaves: false,
+            loads,
+        }
+    }
+
+    pub(crate) fn add_leaf(&mut self, sector: Sector, len: u32) {
+        self.add(sector, len * u32::from(self.weighs_leaves), Load::LEAVES);
     }
 
     /// Adds `flags` to a sector, and something that takes `moved` bytes to move.
@@ -88,11 +106,12 @@ impl<'a> Survey<'a> {
     }
 }
 
-/// The sectors that a pass is to empty, all from one survey.
+/// The sectors that a pass is to empty. All but one are from the same survey.
 #[derive(Clone, Copy)]
 pub(crate) struct Victims {
     first: Sector,
     bits: [u8; SURVEY_LEN as usize / 8],
+    other: MaybeSector,
     /// The space that moving their items takes.
     pub cost: u32,
     /// About how many leaves that changes.
@@ -105,6 +124,9 @@ pub(crate) struct Victims {
     pub levelling: bool,
     /// Small items go to the bulk sector too.
     pub is_whole: bool,
+    /// The pass is a rescue. Its items go beside the index, unless it `spills` them to bulk sectors first.
+    pub is_rescue: bool,
+    pub spills: bool,
 }
 
 impl Victims {
@@ -114,20 +136,46 @@ impl Victims {
         Self {
             first,
             bits: [0; SURVEY_LEN as usize / 8],
+            other: MaybeSector::NONE,
             cost: 0,
             leaves: 0,
             gain: 0,
             node_sectors: 0,
             levelling: false,
             is_whole: false,
+            is_rescue: false,
+            spills: false,
         }
     }
 
+    /// Up to two sectors for a rescue, which has `room` beside its index.
+    pub(super) fn for_rescue(
+        one: Option<(Sector, Load)>,
+        other: Option<(Sector, Load)>,
+        room: u32,
+    ) -> Self {
+        let mut victims = Self::NONE;
+        if let Some((sector, load)) = one {
+            victims.first = sector;
+            victims.add(sector, load, 0);
+        }
+        if let Some((sector, load)) = other {
+            victims.other = MaybeSector::new(sector);
+            victims.cost += load.cost();
+        }
+        (victims.is_rescue, victims.spills) = (true, victims.cost > room);
+        victims
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
-        self.bits == [0; SURVEY_LEN as usize / 8]
+        self.iter().next().is_none()
     }
 
     pub(crate) fn contains(&self, sector: Sector) -> bool {
+        self.has_bit(sector) || self.other.get() == Some(sector)
+    }
+
+    fn has_bit(&self, sector: Sector) -> bool {
         let index = usize::from(sector.0.wrapping_sub(self.first.0));
         self.bits
             .get(index / 8)
@@ -153,6 +201,7 @@ impl Victims {
     pub(crate) fn iter(&self) -> impl Iterator<Item = Sector> {
         (self.first.0..self.first.0 + SURVEY_LEN)
             .map(Sector)
-            .filter(|&sector| self.contains(sector))
+            .filter(|&sector| self.has_bit(sector))
+            .chain(self.other.get())
     }
 }

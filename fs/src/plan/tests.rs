@@ -27,7 +27,6 @@ fn easy() -> Facts {
         is_spare_erased: false,
         is_closed: false,
         is_distrusted: false,
-        is_cramped: false,
         is_head_fresh: false,
         is_head_in_tail: true,
         tail_sectors: 3,

@@ -17,24 +17,23 @@ fn sectors_to_fill(facts: &Facts) -> u32 {
     // head and a bulk sector, which have a sector's room between them.
     let is_one_short = facts.rates.geometry.shares_slots() && free + 1 == reserve;
     // The standby is for when nothing else is left.
-    let has_one = free >= reserve || is_one_short || facts.is_cramped && free > 0;
+    let has_one = free >= reserve || is_one_short;
     (free + 1)
         .saturating_sub(facts.kept_free())
         .max(has_one.into())
 }
 
-/// The bytes of items that a pass has room for, unless it lacks even that for its nodes.
-pub(super) fn room_to_move(facts: &Facts) -> Option<u32> {
+/// The bytes of items that a pass has room for.
+fn room_to_move(facts: &Facts) -> u32 {
     // Rewriting the index costs the same for one victim as for several, so a pass takes as many
     // as the free sectors allow, unless the index is no more than a sector.
-    let room = match sectors_to_fill(facts)
+    match sectors_to_fill(facts)
         .min(facts.rebuild_sectors())
         .min(MAX_FILLED)
     {
         0 => facts.head_room.saturating_sub(facts.rates.pass_overhead()),
         sectors => sectors * facts.rates.max_transaction(),
-    };
-    room.checked_sub(facts.cramped_index())
+    }
 }
 
 /// What it takes to empty a sector, in bytes; `None` if a pass may not.
@@ -60,7 +59,7 @@ fn weight(facts: &Facts, places: Places, sector: Sector, load: Load) -> Option<u
 #[inline(never)]
 pub(crate) fn choose(facts: &Facts, places: Places, survey: &Survey<'_>) -> Victims {
     let (rates, room) = (facts.rates, facts.rates.geometry.journal_room());
-    let limit = room_to_move(facts).unwrap_or(0);
+    let limit = room_to_move(facts);
     let (mut victims, mut heaviest) = (Victims::none(survey.first), rates.max_transaction());
     loop {
         let is_busy = victims.leaves >= MAX_LEAVES && !facts.is_index_small();
@@ -70,7 +69,7 @@ pub(crate) fn choose(facts: &Facts, places: Places, survey: &Survey<'_>) -> Vict
                 continue;
             };
             let is_wanted = match load.is_index() {
-                true => (weight <= room || facts.is_cramped) && !is_busy,
+                true => weight <= room && !is_busy,
                 false => {
                     weight <= heaviest
                         && victims.cost + load.cost() <= limit

@@ -29,8 +29,6 @@ pub(crate) struct Pass<'a> {
     pub victims: &'a Victims,
     /// Every leaf is rewritten, so that all the old tree's sectors fall free.
     pub rebuild: bool,
-    /// Wear has left no sector for the nodes, so they go among the moved items.
-    pub nodes_to_head: bool,
     /// No sector is taken for nodes when only this many are free.
     pub floor: u32,
     /// Items longer than this move to a bulk sector.
@@ -100,6 +98,10 @@ impl<F: NorFlash, const RAM: usize> Index<F, RAM> {
         if pass.rebuild && sectors.room(Content::Nodes) < pass.usage.index + NODE_LEN as u32 {
             sectors.set_next(Content::Nodes, None);
         }
+        if victims.is_rescue {
+            sectors.set_next(Content::Nodes, None);
+            self.journal.enter_spare().await?;
+        }
         let mut tree = Tree {
             pass,
             moves: Moves::new(pass.usage, victims.contains(self.journal.head_sector())),
@@ -113,9 +115,10 @@ impl<F: NorFlash, const RAM: usize> Index<F, RAM> {
         self.parent.node.start(1, Span::NONE);
         self.merge_leaves(&mut tree).await?;
         let root = self.build_upper_levels(&mut tree).await?;
-        match pass.repair {
-            Some(Repair::Rewrite(_)) => self.journal.start_over(root),
-            _ => self.journal.checkpoint(&mut tree.moves, root).await?,
+        if victims.is_rescue || matches!(pass.repair, Some(Repair::Rewrite(_))) {
+            self.journal.start_over(&mut tree.moves, root).await?;
+        } else {
+            self.journal.checkpoint(&mut tree.moves, root).await?;
         }
 
         self.table = Table::EMPTY;
@@ -185,7 +188,13 @@ impl<F: NorFlash, const RAM: usize> Index<F, RAM> {
                 Event::CollectBytes
             };
             self.device().note(event, item.len());
-            item.at = if victims.is_whole || item.len() > tree.pass.max_small {
+            let sectors = self.journal.sectors();
+            let has_bulk = sectors.room(Content::Bulk) >= item.len() || sectors.free() > 0;
+            let to_bulk = match victims.is_rescue {
+                true => victims.spills && has_bulk,
+                false => victims.is_whole || item.len() > tree.pass.max_small,
+            };
+            item.at = if to_bulk {
                 self.journal
                     .move_to_bulk(key, *item, victims.levelling)
                     .await?
@@ -311,7 +320,7 @@ impl<F: NorFlash, const RAM: usize> Index<F, RAM> {
         }
         .content();
         let (len, journal) = ((content.len() + CHECK_LEN) as u32, &mut self.journal);
-        if !tree.pass.nodes_to_head && journal.sectors().room(Content::Nodes) < len {
+        if !tree.pass.victims.is_rescue && journal.sectors().room(Content::Nodes) < len {
             let floor = tree.pass.floor;
             ensure(
                 floor == 0 || journal.sectors().free() > floor,
@@ -319,7 +328,7 @@ impl<F: NorFlash, const RAM: usize> Index<F, RAM> {
             )?;
             tree.taken += 1;
         }
-        let at = match tree.pass.nodes_to_head {
+        let at = match tree.pass.victims.is_rescue {
             true => journal.start_moved(&mut tree.moves, len).await?,
             false => journal.allocate(Content::Nodes, len, false).await?,
         };
@@ -327,7 +336,7 @@ impl<F: NorFlash, const RAM: usize> Index<F, RAM> {
         device.note(Event::IndexBytes, len);
         device.start(at);
         device.push_frame(Seed::node(at.0), content, &[]).await;
-        if tree.pass.nodes_to_head {
+        if tree.pass.victims.is_rescue {
             journal.finish_moved(&mut tree.moves).await?;
         } else {
             let end = journal.flush_in_pass().await?;

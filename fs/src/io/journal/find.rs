@@ -6,8 +6,9 @@ use super::load::BEGIN;
 use super::sectors::Rank;
 use super::{Journal, TailScan};
 use crate::error::{Fault, Res, ensure};
-use crate::format::geometry::{GUARD_LEN, Sector, VOID_MARKS};
+use crate::format::geometry::{GUARD_LEN, Sector, TRANSACTION_MARKS, VOID_MARKS};
 use crate::format::header::{Header, Sequence, State};
+use crate::format::record::{Kind, LEAD_LEN, Tag};
 use embedded_storage_async::nor_flash::ReadNorFlash;
 
 /// The most unsealed headers that can lie above the head: the spare's, and those of worn-out sectors.
@@ -76,11 +77,10 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
                     None => *next = next.or(Some(rank)),
                 }
             }
-            // Nothing is written behind a header that was never sealed, unless by an erase that is cut, and that
-            // takes the count too. So this was the head, and nothing of it is left.
+            // Nothing is written behind a header that was never sealed, unless by a rescue, or by an erase that is
+            // cut, which takes the count too. So this was the head, and nothing of it is left.
             if !is_head && has_count && self.device().is_salvaging() {
-                let first = self.geometry().transactions(sector);
-                self.place.skipped_damage |= self.device().marks(first, 1).await.firm != 0;
+                self.place.skipped_damage |= self.was_written_to(sector).await;
             }
             // A seal that reads blank now may not later. Only a newer sector settles that.
             self.place.closed = true;
@@ -97,6 +97,16 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
         self.diagnose().await?;
         self.device().outlast_burst().await;
         self.diagnose().await.and(Err(Fault::NotFormatted))
+    }
+
+    /// Whether a sector starts with a transaction, and not one that only moves things.
+    async fn was_written_to(&mut self, sector: Sector) -> bool {
+        let (geometry, device) = (self.geometry(), self.device());
+        let first = geometry.transactions(sector);
+        let record = first + geometry.marks(TRANSACTION_MARKS);
+        let tag = Tag::exact(device.lead(record, LEAD_LEN, false).await);
+        device.marks(first, 1).await.firm != 0
+            && !tag.is_some_and(|tag| tag.kind == Kind::Moved && tag.last)
     }
 
     /// A sector's seal marks, and whether they make its header count.

@@ -7,7 +7,7 @@
 use super::{Journal, Outcome};
 use crate::error::{Fault, Res};
 use crate::events::Event;
-use crate::format::geometry::{GUARD_LEN, Sector, VOID_MARKS};
+use crate::format::geometry::{Addr, GUARD_LEN, Sector, VOID_MARKS};
 use crate::format::header::{Header, Sequence, State, Usage};
 use embedded_storage_async::nor_flash::NorFlash;
 
@@ -48,13 +48,47 @@ impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
 
     /// Makes the spare the head, unless a read-back fails. The head must be closed.
     pub(crate) async fn open_spare(&mut self, usage: Usage) -> Res {
-        let (geometry, sector) = (self.geometry(), self.place.spare);
-        let sequence = Sequence(self.place.newest.0.checked_add(1).ok_or(Fault::WornOut)?);
-        let (spare, spare_erased) = self.sectors.take_free()?;
-        self.disown(sector).await;
-        self.claim(sector, self.place.spare_erased).await?;
+        let next = self.sectors.take_free()?;
+        self.claim_spare().await?;
+        let first = self.geometry().transactions(self.place.spare);
+        self.seal_spare(next, usage, first).await;
+        Ok(())
+    }
 
+    /// Closes the head, and has a pass write to the spare before that has a header. No mount sees any of it
+    /// until [`seal_entered`](Self::seal_entered).
+    pub(crate) async fn enter_spare(&mut self) -> Res {
+        self.close_head()?;
+        // The mark for this belongs in the old head.
+        if self.place.recorded.erased.count > 0 {
+            self.distrust_erased().await?;
+        }
+        self.claim_spare().await?;
+        let first = self.geometry().transactions(self.place.spare);
+        self.place.head.go_to(first, self.place.newest);
+        Ok(())
+    }
+
+    /// Makes the spare that was entered the head, unless a read-back fails.
+    pub(crate) async fn seal_entered(&mut self, usage: Usage) -> Res {
+        let next = self.sectors.take_free()?;
+        self.seal_spare(next, usage, self.place.head.at).await;
+        Ok(())
+    }
+
+    /// Gets the spare ready to be the newest sector.
+    async fn claim_spare(&mut self) -> Res {
+        let sequence = Sequence(self.place.newest.0.checked_add(1).ok_or(Fault::WornOut)?);
+        self.disown(self.place.spare).await;
+        self.claim(self.place.spare, self.place.spare_erased)
+            .await?;
         self.place.newest = sequence;
+        Ok(())
+    }
+
+    /// Writes the spare's header and seals it. It names the `next` spare, and its transactions go on `at`.
+    async fn seal_spare(&mut self, next: (Sector, bool), usage: Usage, at: Addr) {
+        let (geometry, sector, (spare, spare_erased)) = (self.geometry(), self.place.spare, next);
         let state = State {
             spare,
             spare_erased,
@@ -69,7 +103,7 @@ impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
             .await
             .touched
             | self.device().zeros(geometry.guard(sector), GUARD_LEN).await as u16
-            | self.transaction_marks(geometry.transactions(sector)).await;
+            | self.transaction_marks(at).await;
         if stuck != 0 {
             self.device().fail(marks, false);
         }
@@ -80,13 +114,12 @@ impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
             let place = &mut self.place;
             (place.recorded, place.closed, place.seals, place.in_doubt) =
                 (state, false, 0b11, None);
-            place.head.go_to(geometry.transactions(sector), sequence);
+            place.head.go_to(at, place.newest);
             if place.tail.is_empty() {
                 place.restart_tail();
             }
             self.sectors.rove().await;
         }
-        Ok(())
     }
 
     #[inline(never)]

@@ -101,6 +101,8 @@ impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
         if !self.place.writing {
             let needed = geometry.marks(TRANSACTION_MARKS) + geometry.align(TAG_LEN) + len;
             if core::mem::take(&mut moves.leaves_head) || self.head_room() < needed {
+                // A rescue is in the spare already.
+                ensure(!self.place.closed, Fault::NoSector)?;
                 self.close_head()?;
                 self.open_spare(moves.usage).await?;
             }
@@ -139,9 +141,11 @@ impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
     }
 
     /// Takes `root` to cover every record so far, though nothing on the flash says so until the next head does.
-    pub(crate) fn start_over(&mut self, root: Span) {
+    pub(crate) async fn start_over(&mut self, moves: &mut Moves, root: Span) -> Res {
+        self.end_moved(moves, true).await?;
         self.place.recorded.root = root;
         self.place.restart_tail();
+        Ok(())
     }
 
     /// Commits the pass: `root` covers every record so far, and the tail starts afresh.

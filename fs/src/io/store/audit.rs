@@ -17,10 +17,10 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             return Ok(None);
         }
         let (believed, mut map, mut counts) = (self.ledger.clone(), [0; RAM], [0; 2]);
-        let is_tight = self.is_tight;
+        let margin = self.margin;
         self.sectors_mut().swap_map(&mut map, &mut counts);
         self.mark_all(&mut Survey::new(Sector(0), &mut [])).await?;
-        self.is_tight = is_tight;
+        self.margin = margin;
         let (found, facts) = (core::mem::replace(&mut self.ledger, believed), self.facts());
         let reserve = facts.rates.reserve(
             facts.rates.rebuild_sectors(found.index_bytes()),

@@ -12,7 +12,7 @@ use crate::error::Res;
 use crate::events::Event;
 use crate::format::geometry::{Addr, SLOT, Sector};
 use crate::format::key::space;
-use crate::plan::{Load, SURVEY_LEN, Survey};
+use crate::plan::{Load, Margin, SURVEY_LEN, Survey};
 use embedded_storage_async::nor_flash::NorFlash;
 
 impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
@@ -43,7 +43,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             }
             shared = shared.min(walk.shared);
             if let Child::Leaf(span) = child {
-                survey.add(self.geometry().sector_of(span.at), span.len(), Load::LEAVES);
+                survey.add_leaf(self.geometry().sector_of(span.at), span.len());
             }
             while let Some(span) = self.index.next_entry(&mut walk).await? {
                 shared = shared.min(walk.shared);
@@ -67,7 +67,14 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         self.mark_unindexed(survey);
         let retired = retired.saturating_add(self.sectors().worn().len() as u16);
         self.ledger.accept(&tally, retired);
-        (self.dirty, self.is_tight) = (was_dirty, !self.ledger.can_spare_sector());
+        self.dirty = was_dirty;
+        self.margin = if self.ledger.can_spare(1) {
+            Margin::Standby
+        } else if retired == 0 || self.ledger.can_spare(0) {
+            Margin::Reserve
+        } else {
+            Margin::One
+        };
         Ok(())
     }
 

@@ -15,15 +15,26 @@ const SURVEYS_COMPARED: u16 = 4;
 impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     /// Runs the pass that `step` asks for. Says whether there was one to run.
     pub(super) async fn collect(&mut self, step: Step) -> Res<bool> {
-        let mut victims = Victims::NONE;
-        let has_work = self.choose_victims(step, &mut victims).await?;
+        let (mut victims, margin) = (Victims::NONE, self.margin());
+        let has_work = if step == Step::Collect && self.needs_rescue() {
+            self.choose_rescue(&mut victims).await?
+        } else {
+            self.choose_victims(step, &mut victims).await?
+        };
         if has_work {
             self.pass(&victims).await?;
+        } else if step == Step::Collect {
+            self.lower_margin(margin)?;
         }
         Ok(has_work)
     }
 
-    fn places(&self) -> Places {
+    #[inline(never)] // The facts are off the stack while the step runs.
+    fn needs_rescue(&self) -> bool {
+        self.facts().needs_rescue()
+    }
+
+    pub(super) fn places(&self) -> Places {
         let bulk = self.sectors().next(Content::Bulk);
         Places {
             head: self.journal().head_sector(),
@@ -59,7 +70,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
                 0
             });
         }
-        self.is_worth_a_pass(step, best)
+        Ok(self.is_worth_a_pass(step, best))
     }
 
     /// Takes the victims of a survey if they are better than the `best` so far.
@@ -80,27 +91,32 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         }
     }
 
-    /// If room is needed and no pass can make any, the call asks for less, or else fails.
     #[inline(never)]
-    fn is_worth_a_pass(&mut self, step: Step, victims: &Victims) -> Res<bool> {
+    fn is_worth_a_pass(&mut self, step: Step, victims: &Victims) -> bool {
         let facts = self.facts();
         match step {
-            Step::Level => return Ok(victims.levelling),
-            Step::CollectEarly => return Ok(facts.is_bargain(victims)),
-            _ if facts.is_progress(victims) => {
-                self.call.rebuilds |= victims.gain == 0;
-                return Ok(true);
+            Step::Level => victims.levelling,
+            Step::CollectEarly => facts.is_bargain(victims),
+            _ => {
+                let is_progress = facts.is_progress(victims);
+                self.call.rebuilds |= is_progress && victims.gain == 0;
+                is_progress
             }
-            _ => {}
         }
-        match facts.margin {
-            Margin::Standby => self.call.margin = Margin::Reserve,
+    }
+
+    /// Room is needed and no pass can make any. So the call asks for less, or else fails.
+    #[inline(never)]
+    fn lower_margin(&mut self, tried: Margin) -> Res {
+        self.call.margin = match tried {
+            Margin::Standby => Margin::Reserve,
             _ if !self.is_worn() => return Err(Fault::NoSector),
-            _ if !facts.is_cramped => self.call.is_cramped = true,
-            Margin::Reserve if self.call.need.removes => self.call.margin = Margin::None,
+            Margin::Reserve => Margin::Regained,
+            Margin::Regained => Margin::One,
+            Margin::One if self.call.need.removes => Margin::None,
             _ => return Err(Fault::NoSector),
-        }
-        Ok(false)
+        };
+        Ok(())
     }
 
     /// Runs one pass. If a read-back fails or sectors run short it changes nothing, and whoever wanted
@@ -110,6 +126,9 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         let pass = self.start_pass(victims);
         if self.move_open_extents(victims).await? {
             let passed = self.index.pass(&pass).await?;
+            if victims.is_rescue {
+                return self.end_rescue(passed).await;
+            }
             // A pass that was given up may have taken a sector of the reserve for the items that it moved.
             // Left open, that would go to the next large item instead of falling free.
             if victims.is_whole || !matches!(passed, Passed::Done) {
@@ -141,7 +160,6 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         Pass {
             victims,
             rebuild,
-            nodes_to_head: facts.is_cramped,
             floor: if rebuild { 0 } else { facts.kept_free() },
             max_small: facts.rates.max_small(),
             usage: self.ledger.bound(),

@@ -158,7 +158,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
                 self.admit_draft(draft)?;
                 self.dirty = true;
                 // Or later calls would take the reserve to be free, and use up the room that can win it back.
-                if self.lacks_reserve() && !self.journal().is_distrusted() {
+                if self.margin() >= Margin::One && !self.journal().is_distrusted() {
                     self.journal_mut().distrust_erased().await?;
                 }
                 self.journal_mut().take_ids(draft.ids.into());
@@ -211,7 +211,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         // A repair must get through, as it is what removes the rest.
         let removes = draft.removes && (!draft.grows || draft.freed != Charge::ZERO)
             || self.device().is_salvaging();
-        ensure(removes || !self.lacks_reserve(), Fault::NoSector)?;
+        ensure(removes || !self.is_cornered(), Fault::NoSector)?;
         let required = self.require(Need {
             journal: len,
             table: draft.table,

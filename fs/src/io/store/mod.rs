@@ -18,6 +18,7 @@ mod patrol;
 mod read;
 mod records;
 mod repair;
+mod rescue;
 mod room;
 
 #[cfg(feature = "stats")]
@@ -54,8 +55,6 @@ struct Call {
     /// A pass has run short, or nothing but the index is left to free. Until the need is met, passes
     /// rewrite the whole index.
     rebuilds: bool,
-    /// The same for passes that put their nodes in the journal, as no others have got anywhere.
-    is_cramped: bool,
     /// The most that it has been able to leave free.
     margin: Margin,
     /// The writer that is lost if the call does not end well.
@@ -69,7 +68,6 @@ impl Call {
         has_stored: false,
         has_made_room: false,
         rebuilds: false,
-        is_cramped: false,
         margin: Margin::Standby,
         staked: None,
     };
@@ -82,8 +80,8 @@ pub(super) struct Store<F: NorFlash, const RAM: usize> {
     dirty: bool,
     /// There may be orphans that no writer owns.
     has_orphans: bool,
-    /// At the last census the volume had no sector to spare as a standby.
-    is_tight: bool,
+    /// The most that the volume could leave free at the last census.
+    margin: Margin,
     pace: Pace,
     /// How many collections may still be tried before they are needed. Taking sectors earns them.
     credit: u8,
@@ -103,7 +101,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             mounted: false,
             dirty: false,
             has_orphans: false,
-            is_tight: false,
+            margin: Margin::Standby,
             pace: Pace::Booted,
             credit: 0,
             survey_start: Sector(0),

@@ -108,7 +108,6 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             self.journal_mut().set_spare(spare, false);
             let pass = Pass {
                 rebuild,
-                nodes_to_head: false,
                 floor: 0,
                 repair: Some(&repair),
                 ..self.start_pass(&Victims::NONE)

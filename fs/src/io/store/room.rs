@@ -52,15 +52,20 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         }
     }
 
-    /// Whether this call has found that wear has taken the reserve. It can then only remove things.
-    pub(super) fn lacks_reserve(&self) -> bool {
+    /// What this call is to leave free.
+    pub(super) fn margin(&self) -> Margin {
+        self.margin.max(self.call.margin)
+    }
+
+    /// Whether this call has found that wear has left no sector free. It can then only remove things.
+    pub(super) fn is_cornered(&self) -> bool {
         self.call.margin == Margin::None
     }
 
     /// Whether that is so on a volume that is all but full. On any other, to give data up would not help.
     pub(crate) fn must_shrink(&self) -> bool {
         let (rates, most) = (self.rates(), self.geometry().window() / 4 * 3);
-        self.lacks_reserve() && self.ledger.judge(&rates.body(0, most)) != Verdict::Fits
+        self.is_cornered() && self.ledger.judge(&rates.body(0, most)) != Verdict::Fits
     }
 
     /// Whether a transaction was turned away for want of room, so that a smaller one may be tried.
@@ -82,11 +87,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             recorded_index: journal.recorded().usage.index,
             free: sectors.free(),
             node_sectors: sectors.node_sectors().into(),
-            margin: match self.call.margin {
-                Margin::Standby if self.is_tight => Margin::Reserve,
-                Margin::None if !self.call.need.removes => Margin::Reserve,
-                margin => margin,
-            },
+            margin: self.margin(),
             head_room: journal.head_room(),
             node_room: sectors.room(Content::Nodes),
             bulk_room: sectors.room(Content::Bulk),
@@ -95,7 +96,6 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             is_closed: journal.is_closed(),
             is_head_fresh: journal.is_sector_start(journal.head().at),
             is_head_in_tail: journal.is_head_in_tail(),
-            is_cramped: self.call.is_cramped,
             is_distrusted: journal.is_distrusted(),
             tail_sectors: journal.tail().len() as u8,
             tail_reads: journal.tail_reads(),
@@ -153,7 +153,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
                 self.run(step).await?;
             }
         }
-        (self.call.rebuilds, self.call.is_cramped) = (false, false);
+        self.call.rebuilds = false;
         self.device().check()
     }
 
@@ -169,7 +169,13 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
                 }
                 self.roll().await.map(|()| true)
             }
-            _ => self.collect(step).await,
+            _ => {
+                let worked = self.collect(step).await?;
+                if self.dirty {
+                    self.undo_rescue().await?;
+                }
+                Ok(worked)
+            }
         }
     }
 }
