@@ -77,8 +77,8 @@ impl Config {
     /// Mounts read-only whatever can be read of a volume that is [`Damaged`](crate::Error::Damaged).
     ///
     /// A damaged record of the journal is mended if it can be, and otherwise costs its transaction. So what it
-    /// shows may be out of date or incomplete, which [`check`](crate::Volume::check) tells. `back` ignores that many of the newest journal
-    /// sectors, to reach older copies of the index. The mount fails when none is left.
+    /// shows may be out of date or incomplete, which [`check`](crate::Volume::check) tells. `back` ignores that
+    /// many of the newest journal sectors, to reach older copies of the index. The mount fails when none is left.
     pub const fn salvage(mut self, back: u32) -> Self {
         self.salvage = Some(if back > 0xffff { 0xffff } else { back as u16 });
         self.read_only()

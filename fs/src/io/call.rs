@@ -40,10 +40,10 @@ macro_rules! writing {
             Ok(()) => retrying!($store, $operation),
             Err(fault) => Err(fault),
         };
-        if result.is_ok() {
-            $(let _ = retrying!($store, $sequel);)?
-            $store.after_write().await;
-        }
+        $(if result.is_ok() {
+            let _ = retrying!($store, $sequel);
+        })?
+        $store.after_write(result.is_ok()).await;
         $store.finish(result)
     }};
 }

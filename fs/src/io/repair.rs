@@ -15,8 +15,12 @@ use crate::api::report::{Damage, Report};
 use crate::bytes::rest;
 use crate::error::{Error, Fault, Res, intact};
 use crate::format::frame::Seed;
+use crate::format::geometry::Addr;
 use crate::format::key::{Key, space};
 use embedded_storage_async::nor_flash::NorFlash;
+
+/// Where the entries lie that a repair leaves out of the new index.
+type Dropped = heapless::Vec<Addr, MAX_SUSPECTS>;
 
 impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     /// Mounts a volume in any state, keeps all of it that can be verified, and calls `lost` for each thing that
@@ -26,8 +30,8 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     /// A damaged key or attribute is deleted, and so is a file with a damaged part. A log keeps its other
     /// records. After [`Damage::Journal`] a key or file may have an older content.
     ///
-    /// This reads everything twice, and makes open files stale. On a sound volume it writes no more than a mount. If it is interrupted,
-    /// call it again, even if the volume then mounts.
+    /// This reads everything twice, and makes open files stale. On a sound volume it writes no more than a mount.
+    /// If it is interrupted, call it again, even if the volume then mounts.
     ///
     #[doc = example!(r#"
 match volume.mount().await {
@@ -82,24 +86,64 @@ match volume.mount().await {
         if findings.has_lost_nodes {
             lost(Damage::Index);
         }
-        let mut dropped = heapless::Vec::<_, MAX_SUSPECTS>::new();
         if findings.has_lost_records {
             lost(Damage::Journal);
+        }
+        // Each round that fails has found one more worn sector, and the strikes of a call are limited.
+        let mut is_first = true;
+        loop {
             // Only the tail shows which files may have lost a part, so they must go with the same commit.
-            let suspects = self.files().find_suspects().await?;
-            let (mut key, mut included) = (Key::new(space::ENTRY, &[]), true);
-            while let Some(span) = self
-                .store
-                .step_past_damage(&mut key, &mut included, &[space::ENTRY])
-                .await?
-            {
-                if self.files().is_suspect(span, &suspects).await? && dropped.push(span.at).is_ok()
-                {
-                    self.announce(&key, lost).await?;
-                }
+            let mut dropped = Dropped::new();
+            if findings.has_lost_records && !self.list_suspects(&mut dropped).await? {
+                dropped.clear();
+                self.store.end_tail_at_loss().await?;
+            }
+            if core::mem::take(&mut is_first) && !dropped.is_empty() {
+                self.announce_dropped(&dropped, lost).await?;
+            }
+            match self.store.rewrite(&dropped).await {
+                Err(Fault::Retry) => self.store.reload().await?,
+                rewritten => return rewritten.map(|()| findings),
             }
         }
-        self.store.rewrite(&dropped).await.map(|()| findings)
+    }
+
+    /// Finds the entries of the files that may have lost a part, and says whether they fit the list.
+    #[inline(never)]
+    async fn list_suspects(&mut self, dropped: &mut Dropped) -> Res<bool> {
+        let Some(suspects) = self.files().find_suspects().await? else {
+            return Ok(false);
+        };
+        let (mut key, mut included) = (Key::new(space::ENTRY, &[]), true);
+        while let Some(span) = self
+            .store
+            .step_past_damage(&mut key, &mut included, &[space::ENTRY])
+            .await?
+        {
+            if self.files().is_suspect(span, &suspects).await? && dropped.push(span.at).is_err() {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    #[inline(never)]
+    async fn announce_dropped(
+        &mut self,
+        dropped: &Dropped,
+        lost: &mut impl FnMut(Damage<'_>),
+    ) -> Res {
+        let (mut key, mut included) = (Key::new(space::ENTRY, &[]), true);
+        while let Some(span) = self
+            .store
+            .step_past_damage(&mut key, &mut included, &[space::ENTRY])
+            .await?
+        {
+            if dropped.contains(&span.at) {
+                self.announce(&key, lost).await?;
+            }
+        }
+        Ok(())
     }
 
     /// Says whether it has changed anything.

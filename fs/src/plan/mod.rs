@@ -213,6 +213,11 @@ impl Facts {
         self.margin >= Margin::Regained && self.room_beside_index().is_some()
     }
 
+    /// Whether a repair writes the index as a rescue does, since a sector of its own might leave none for a spare.
+    pub(crate) fn must_share_head(&self) -> bool {
+        self.free <= 1 && self.room_beside_index().is_some()
+    }
+
     /// Whether a pass with these victims brings a need any nearer. It may gain nothing but sectors of the index.
     pub(crate) fn is_progress(&self, victims: &Victims) -> bool {
         let gains = victims.gain > 0 || self.node_sectors > self.rebuild_sectors();
@@ -263,7 +268,10 @@ pub(crate) fn step_towards(facts: &Facts, need: Need, urgency: Urgency) -> Optio
     let for_merge = u32::from(merges) * rebuild;
     let left_free = match facts.margin {
         Margin::None if need.removes => for_merge,
-        Margin::One | Margin::None if rates.room_beside(index).is_some() => 1 + for_merge,
+        Margin::One | Margin::None if rates.room_beside(index).is_some() => {
+            // An index that has no sector yet will take one for good.
+            1 + for_merge.max(rebuild.saturating_sub(facts.node_sectors))
+        }
         margin => rates.reserve(rebuild, facts.node_sectors) + u32::from(margin == Margin::Standby),
     };
     let wanted = left_free + u32::from(opens_bulk) + u32::from(rolls && !merges);

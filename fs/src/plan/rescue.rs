@@ -17,20 +17,24 @@ pub(crate) struct Candidates {
     root: Candidate,
     /// The open bulk sector, in which what the victims leave over adds up.
     bulk: Candidate,
+    /// The head, if nothing in it is alive. That is how a recovery leaves the one free sector.
+    unused_head: Candidate,
     lightest: Candidate,
 }
 
 impl Candidates {
     /// Takes in a survey of items alone.
-    pub(crate) fn consider(&mut self, places: Places, root: Sector, survey: &Survey<'_>) {
+    pub(crate) fn consider(&mut self, places: Places, root: Option<Sector>, survey: &Survey<'_>) {
         for (sector, load) in survey.iter() {
             if !load.is(Load::ITEMS) || load.is(Load::FIXED | Load::RETIRED | Load::PINNED) {
                 continue;
             }
-            if sector == root {
+            if Some(sector) == root {
                 self.root = Some((sector, load));
             } else if Some(sector) == places.bulk {
                 self.bulk = Some((sector, load));
+            } else if sector == places.head && load.live() == 0 {
+                self.unused_head = Some((sector, load));
             } else if load.cost() < cost(self.lightest) {
                 self.lightest = Some((sector, load));
             }
@@ -42,9 +46,12 @@ impl Candidates {
     pub(crate) fn choose(&self, facts: &Facts, is_stale: bool) -> Option<Victims> {
         let (in_head, sector) = (facts.room_beside_index()?, facts.rates.max_transaction());
         // Behind a head that is closed, nothing but the spare may be written.
+        let lent = self.unused_head.map_or(0, |_| {
+            facts.head_room.saturating_sub(facts.rates.pass_overhead())
+        });
         let in_bulk = match facts.is_closed {
             true => 0,
-            false => facts.bulk_room + facts.free.min(1) * sector,
+            false => facts.bulk_room.max(lent) + facts.free.min(1) * sector,
         };
         let root = self.root.filter(|_| cost(self.root) <= in_head + in_bulk);
         let carried = root.map_or(0, |(_, load)| load.cost());
@@ -57,7 +64,8 @@ impl Candidates {
         } else {
             None
         };
-        let victims = Victims::for_rescue(root, victim, in_head);
+        let mut victims = Victims::for_rescue(root, victim, in_head);
+        victims.fills_head = victims.spills && lent > facts.bulk_room;
         (victim.is_some() || is_stale).then_some(victims)
     }
 }

@@ -127,6 +127,8 @@ pub(crate) struct Victims {
     /// The pass is a rescue. Its items go beside the index, unless it `spills` them to bulk sectors first.
     pub is_rescue: bool,
     pub spills: bool,
+    /// What is left of the old head is the first of those.
+    pub fills_head: bool,
 }
 
 impl Victims {
@@ -145,6 +147,7 @@ impl Victims {
             is_whole: false,
             is_rescue: false,
             spills: false,
+            fills_head: false,
         }
     }
 

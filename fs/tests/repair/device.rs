@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use norlog::{Config, Log, LogOptions, OpenOptions, Role, SeekFrom, Transaction};
-use norlog_sim::Flash;
+use norlog_sim::{Flash, Wear};
 
 use crate::items::{self, ATTRIBUTES, Item, Items};
 use crate::random::Random;
@@ -40,6 +40,19 @@ impl Life {
     }
 
     pub fn live(self) -> Used {
+        self.work().stop(self)
+    }
+
+    /// The same, after which a sector wears out and the device goes on for so many steps.
+    pub fn live_worn(self, sector: usize, wear: Wear, steps: usize) -> Used {
+        let mut device = self.work();
+        device.rig.flash.wear_out(sector, wear);
+        device.is_worn = true;
+        (0..steps).for_each(|_| device.step());
+        device.stop(self)
+    }
+
+    fn work(self) -> Device {
         let mut device = Device::new(self);
         let steps = device.random.within(6 * self.kib..=20 * self.kib);
         (0..steps).for_each(|_| device.step());
@@ -47,7 +60,7 @@ impl Life {
             device.fill();
             (0..device.random.within(20..=100)).for_each(|_| device.step());
         }
-        device.stop(self)
+        device
     }
 }
 
@@ -69,6 +82,8 @@ pub struct Used {
     pub head: usize,
     /// The free space that it had when it was new.
     pub capacity: usize,
+    /// One of its sectors has worn out.
+    pub is_worn: bool,
     flash: Flash,
 }
 
@@ -88,6 +103,7 @@ struct Device {
     /// How many times 64 KiB the volume has.
     scale: usize,
     generation: u32,
+    is_worn: bool,
 }
 
 impl Device {
@@ -100,6 +116,7 @@ impl Device {
             logs: Vec::new(),
             scale: life.kib / 64,
             generation: 0,
+            is_worn: false,
         };
         device.provision().unwrap();
         device
@@ -150,7 +167,8 @@ impl Device {
             _ => self.rig.mount(),
         };
         assert!(
-            matches!(outcome, Ok(()) | Err(Error::Full | Error::NotFound)),
+            matches!(outcome, Ok(()) | Err(Error::Full | Error::NotFound))
+                || self.is_worn && outcome == Err(Error::WornOut),
             "{outcome:?}"
         );
     }
@@ -174,6 +192,7 @@ impl Device {
         }
         copy.sectors(|sector| roles.push(sector.role())).unwrap();
         Used {
+            is_worn: self.is_worn,
             life,
             config: self.rig.config,
             history: std::mem::take(&mut self.history),

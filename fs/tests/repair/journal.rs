@@ -1,6 +1,6 @@
 //! Damage to the newest journal sector, on which the mount depends.
 
-use norlog::{Transaction, Volume};
+use norlog::{OpenOptions, SeekFrom, Transaction, Volume};
 
 use crate::cases::{Cases, seeds};
 use crate::contents::Inspect;
@@ -131,4 +131,47 @@ fn a_head_with_nothing_left_but_its_label_is_reported() {
     let (mut rig, mut lost) = (Rig::unmounted(&rig.flash, rig.config), Vec::new());
     losses::repair(&mut rig, &mut lost).unwrap();
     assert_eq!(lost, [Loss::Journal]);
+}
+
+/// The last file is overwritten in two places, and the first of those is lost. A repair cannot list 40 files that
+/// this might have happened to.
+#[test]
+fn no_file_that_was_changed_after_a_loss_shows_a_mix_however_many_there_are() {
+    for count in [8, 40] {
+        let mut rig = Rig::new(256 * KIB);
+        let (paths, mut versions) = ((0..count).map(|n| format!("f{n}")), Vec::new());
+        for (seed, path) in (0..).zip(paths.clone()) {
+            versions.push(vec![noise(seed, 502)]);
+            rig.write_file(&path, &noise(seed, 502)).unwrap();
+        }
+        while rig.maintain().unwrap() {}
+        let mut overwrite = |rig: &mut Rig, number: usize, at: usize, seed: u64| {
+            let mut content = versions[number].last().unwrap().clone();
+            content[at..][..20].copy_from_slice(&noise(seed, 20));
+            let options = OpenOptions::new().write();
+            let mut file = rig.open(&format!("f{number}"), options).unwrap();
+            let mut io = rig.file(&mut file);
+            io.seek(SeekFrom::Start(at as u64)).unwrap();
+            io.write(&content[at..][..20]).unwrap();
+            rig.close(file).unwrap();
+            versions[number].push(content);
+        };
+        let last = count - 1;
+        overwrite(&mut rig, last, 0, 1000);
+        (0..count).for_each(|number| overwrite(&mut rig, number, 300, 2000));
+        let at = harm::find(&rig.flash, &noise(1000, 20))[0];
+        invert(&rig.flash, at - 8, &noise(3, 8));
+
+        let (mut rig, mut lost) = (Rig::unmounted(&rig.flash, rig.config), Vec::new());
+        losses::repair(&mut rig, &mut lost).unwrap();
+        assert!(lost.contains(&Loss::Journal), "{lost:?}");
+        for (path, versions) in paths.zip(&versions) {
+            let mut content = vec![0; 502];
+            match rig.read_file(&path, &mut content) {
+                Ok(_) => assert!(versions.contains(&content), "{path} is a mix"),
+                Err(_) => assert!(lost.contains(&Loss::File(format!("/{path}")))),
+            }
+        }
+        assert_eq!(losses::check(&mut rig).1, []);
+    }
 }

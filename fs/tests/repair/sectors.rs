@@ -1,6 +1,7 @@
 //! Every kind of damage to every sector of used volumes, and how much survives it.
 
 use norlog::{Role, SMALL_RAM};
+use norlog_sim::Wear;
 
 use crate::cases::{Cases, seeds};
 use crate::device::{Life, Used};
@@ -172,6 +173,25 @@ fn what_is_left_outlasts_a_turn_of_every_sector() {
                 assert_same(&items::read(&mut volume), &left, "after the turn");
                 assert_eq!(volume.space().unwrap().retired_sectors(), 0, "retired");
                 assert_eq!(patient.flash.violations(), []);
+            });
+        }
+    }
+    cases.finish();
+}
+
+/// Some of these volumes have yet to notice the wear, and others have lost their reserve to it.
+#[test]
+fn a_full_volume_with_a_worn_sector_is_repaired() {
+    let mut cases = Cases::new();
+    for turn in 0..32 * seeds() as usize {
+        let (worn, steps) = (turn % 16, [0, 150][turn / 16 % 2]);
+        let wear = [Wear::Programs, Wear::Erases, Wear::Both][turn % 3];
+        let seed = 2 + 3 * turn as u64;
+        let used = Life { kib: 64, seed }.live_worn(worn, wear, steps);
+        for (sector, harm) in sample(&used, turn) {
+            let name = Patient::name(&used, sector, harm);
+            cases.run(&format!("{name}, {wear:?} in {worn}"), || {
+                Patient::struck(&used, sector, harm).cure()
             });
         }
     }

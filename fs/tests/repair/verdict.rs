@@ -8,7 +8,7 @@ use crate::harm::Harm;
 use crate::items::{self, Item, Items, assert_same, differences};
 use crate::losses::{self, Loss};
 use crate::random::noise;
-use crate::rig::{Error, Outcome};
+use crate::rig::{Error, Outcome, SECTOR};
 
 /// A damaged copy of a used volume.
 pub struct Patient<'a> {
@@ -76,6 +76,7 @@ impl<'a> Patient<'a> {
         let mut expected = left.clone();
         match work(&mut volume, &mut expected) {
             Err(Error::Full) if self.used.life.ends_full() => {}
+            Err(Error::WornOut) if self.used.life.ends_full() && self.used.is_worn => {}
             outcome => outcome.expect("a write after the repair"),
         }
         volume = self.boot();
@@ -154,11 +155,16 @@ impl<'a> Patient<'a> {
             assert_eq!(deleted, Ok(()), "deleting {item:?}");
         }
         let space = volume.space().expect("space");
-        assert_eq!(
-            (space.free() as usize, space.retired_sectors()),
-            (self.used.capacity, 0),
-            "free bytes and retired sectors after deleting everything"
-        );
+        if self.used.is_worn && space.retired_sectors() == 1 {
+            let lost = self.used.capacity - space.free() as usize;
+            assert!(lost <= SECTOR + 256, "one worn sector has cost {lost} B");
+        } else {
+            assert_eq!(
+                (space.free() as usize, space.retired_sectors()),
+                (self.used.capacity, 0),
+                "free bytes and retired sectors after deleting everything"
+            );
+        }
         let mut expected = Items::new();
         work(volume, &mut expected).expect("a write after deleting everything");
         assert_same(&items::read(volume), &expected, "after starting afresh");

@@ -20,9 +20,9 @@ pub(crate) type Suspects = heapless::Vec<Id, MAX_SUSPECTS>;
 
 impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
     /// Goes through the tail of a salvage. A body is suspect if it is changed after a loss and is older than that,
-    /// since the lost records may have changed it too.
+    /// since the lost records may have changed it too. There is no list if there are too many.
     #[inline(never)]
-    pub(crate) async fn find_suspects(&mut self) -> Res<Suspects> {
+    pub(crate) async fn find_suspects(&mut self) -> Res<Option<Suspects>> {
         let (mut suspects, mut scan) = (Suspects::new(), TailScan::START);
         let (mut count, mut has_lost, mut cleared) = (0, false, Id::NONE);
         while self.store.next_in_tail(&mut scan).await?.is_some() {
@@ -37,12 +37,12 @@ impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
             if has_lost && is_change && body != cleared && !suspects.contains(&body) {
                 if self.is_settled_since_loss(body, count).await? {
                     cleared = body;
-                } else {
-                    let _ = suspects.push(body);
+                } else if suspects.push(body).is_err() {
+                    return Ok(None);
                 }
             }
         }
-        Ok(suspects)
+        Ok(Some(suspects))
     }
 
     /// Whether `body` is made or removed after the last loss among the tail's first `count` entries. Either

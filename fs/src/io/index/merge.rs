@@ -100,7 +100,7 @@ impl<F: NorFlash, const RAM: usize> Index<F, RAM> {
         }
         if victims.is_rescue {
             sectors.set_next(Content::Nodes, None);
-            self.journal.enter_spare().await?;
+            self.journal.enter_spare(victims.fills_head).await?;
         }
         let mut tree = Tree {
             pass,

@@ -103,9 +103,13 @@ impl<F: ReadNorFlash, const RAM: usize> Index<F, RAM> {
 
     /// Forgets all that is known of the volume.
     pub(super) fn reset(&mut self) -> Res {
-        self.table = Table::EMPTY;
+        self.forget_table();
         self.forget_nodes();
         self.journal.reset()
+    }
+
+    pub(super) fn forget_table(&mut self) {
+        self.table = Table::EMPTY;
     }
 
     /// Makes the next lookup read its nodes from the flash.

@@ -4,10 +4,11 @@
 //! It counts only once it is sealed, and nothing else is erased until then. A head that holds no part
 //! of the tail drops out of the journal, so a burst of cuts costs no more sectors than one cut does.
 
+use super::sectors::Content;
 use super::{Journal, Outcome};
 use crate::error::{Fault, Res};
 use crate::events::Event;
-use crate::format::geometry::{Addr, GUARD_LEN, Sector, VOID_MARKS};
+use crate::format::geometry::{Addr, GUARD_LEN, Sector, TRANSACTION_MARKS, VOID_MARKS};
 use crate::format::header::{Header, Sequence, State, Usage};
 use embedded_storage_async::nor_flash::NorFlash;
 
@@ -57,7 +58,15 @@ impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
 
     /// Closes the head, and has a pass write to the spare before that has a header. No mount sees any of it
     /// until [`seal_entered`](Self::seal_entered).
-    pub(crate) async fn enter_spare(&mut self) -> Res {
+    ///
+    /// If it `lends` the rest of the head for bulk items, they follow a begin mark. So no mount parses them, or
+    /// writes there again.
+    pub(crate) async fn enter_spare(&mut self, lends: bool) -> Res {
+        if lends {
+            let (at, marks) = (self.place.head.at, self.geometry().marks(TRANSACTION_MARKS));
+            self.device().mark(at).await;
+            self.sectors.set_next(Content::Bulk, Some(at + marks));
+        }
         self.close_head()?;
         // The mark for this belongs in the old head.
         if self.place.recorded.erased.count > 0 {

@@ -44,7 +44,10 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
         let mut header = self.find_head(chosen, &mut next).await?;
         let mut found = self.read_head(&header, given).await?;
         self.place.tail_end = self.place.head.at;
-        if let Some(next) = next.or(self.lost_head().await) {
+        if next.is_none() {
+            next = self.lost_head().await;
+        }
+        if let Some(next) = next {
             // To go on from the head that was found would silently undo all that the real one holds.
             ensure(self.device().is_salvaging(), Fault::Damaged)?;
             header = self.succeed(next, &header, found.has_checkpoint);

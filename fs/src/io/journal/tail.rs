@@ -5,7 +5,7 @@ use super::cursor::{Cursor, Record};
 use crate::error::{Fault, Res};
 use crate::format::geometry::{Addr, Geometry};
 use crate::format::span::Span;
-use embedded_storage_async::nor_flash::ReadNorFlash;
+use embedded_storage_async::nor_flash::{NorFlash, ReadNorFlash};
 
 /// A walk through the tail's entries.
 pub(crate) struct TailScan {
@@ -101,5 +101,19 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
             self.place.tail_reads = self.place.tail_reads.saturating_add(scan.cursor.reads());
         }
         Ok(span)
+    }
+}
+
+impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
+    /// Ends the tail of a salvage after the last entry that no loss comes before.
+    pub(crate) async fn end_tail_at_loss(&mut self) -> Res {
+        self.close_head()?;
+        let (mut scan, mut sectors, mut end) = (TailScan::START, 0, self.place.tail_end);
+        while self.next_in_tail(&mut scan).await?.is_some() && !scan.has_lost {
+            (sectors, end) = (scan.entered, scan.cursor.at);
+        }
+        self.place.tail.truncate(sectors.into());
+        self.place.tail_end = end;
+        Ok(())
     }
 }

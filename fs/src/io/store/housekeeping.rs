@@ -23,11 +23,17 @@ pub(super) enum Pace {
 
 impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     /// Follows a write with a bounded amount of housekeeping. What fails here is left for later.
-    pub(crate) async fn after_write(&mut self) {
-        if !self.call.has_stored || self.dirty {
+    pub(crate) async fn after_write(&mut self, has_succeeded: bool) {
+        let has_written = has_succeeded && self.call.has_stored;
+        // A sector that has worn out may be why the write was refused. Unrecorded, it would pass for free after
+        // a reboot.
+        if self.dirty || !has_written && !self.sectors().has_strikes() {
             return;
         }
         let is_clear = self.clear_backlog(BACKLOG_AFTER_WRITE).await.is_ok();
+        if !has_written {
+            return;
+        }
         let has_time = match core::mem::replace(&mut self.pace, Pace::Writing) {
             // A device that writes once in each boot has no other call to do it in.
             Pace::Booted => true,

@@ -89,7 +89,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
 
     /// Fills the table from the tail, and the ledger from the last state and what follows at `state_end`.
     #[inline(never)]
-    async fn replay(&mut self, state_end: u32) -> Res {
+    pub(super) async fn replay(&mut self, state_end: u32) -> Res {
         self.ledger.inherit(self.journal().recorded().usage);
         self.has_orphans = true;
         let mut scan = TailScan::START;

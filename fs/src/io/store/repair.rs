@@ -86,7 +86,8 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         self.journal_mut().note_id(id);
     }
 
-    /// Commits all that the salvage shows, but for the keys whose items lie at the `dropped` addresses.
+    /// Commits all that the salvage shows, but for the keys whose items lie at the `dropped` addresses. It
+    /// fails with `Retry` if it has to start again from a [`reload`](Self::reload).
     pub(crate) async fn rewrite(&mut self, dropped: &[Addr]) -> Res {
         let ids = if self.journal().has_skipped_damage() {
             LOST_IDS
@@ -94,8 +95,9 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             0
         };
         self.journal_mut().take_ids(ids);
-        let before = self.journal_mut().give_up_head();
         let (repair, mut rebuild, mut sacrifices) = (Repair::Rewrite(dropped), true, 0);
+        let before = self.journal_mut().give_up_head();
+        let mut victims = Victims::NONE;
         loop {
             let head = self.journal().head_sector();
             self.journal_mut().set_spare(head, false);
@@ -106,18 +108,20 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
                 continue;
             };
             self.journal_mut().set_spare(spare, false);
+            victims.is_rescue = rebuild && self.facts().must_share_head();
             let pass = Pass {
                 rebuild,
                 floor: 0,
                 repair: Some(&repair),
-                ..self.start_pass(&Victims::NONE)
+                ..self.start_pass(&victims)
             };
             match self.index.pass(&pass).await {
                 Ok(Passed::Done) => break,
+                Ok(Passed::Failed) if victims.is_rescue => return Err(Fault::Retry),
                 Ok(Passed::Failed) => {}
                 // What the lost records had deleted is back, and may be in the way. The leaves that stay as
                 // they are get their turn at the end.
-                Err(Fault::NoSector) if rebuild => rebuild = false,
+                Err(Fault::NoSector) if rebuild && !victims.is_rescue => rebuild = false,
                 Ok(Passed::RanShort) => sacrifices += 1,
                 Err(fault) => return Err(fault),
             }
@@ -126,12 +130,33 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         self.count().await?;
         let has_spare = self.sectors().free() > 0;
         self.count_and_sacrifice((!has_spare).into()).await?;
-        self.roll().await?;
+        let usage = self.ledger.bound();
+        match victims.is_rescue {
+            true => self.journal_mut().seal_entered(usage).await?,
+            false => self.journal_mut().open_spare(usage).await?,
+        }
+        // No other sector can take the place of one that fails: this view no longer shows what the salvage needs.
+        ensure(!self.sectors_mut().take_failure()?, Fault::Retry)?;
+        self.ledger.doubt();
+        self.dirty = false;
         if !has_spare {
             self.journal_mut().erase_spare().await?;
         }
         self.journal_mut().forget_skipped_damage();
         Ok(())
+    }
+
+    /// Loads the salvage again, after a [`rewrite`](Self::rewrite) that has met a worn sector.
+    pub(crate) fn reload(&mut self) -> impl Future<Output = Res> {
+        self.load(None)
+    }
+
+    /// Leaves out all that follows the first loss in the journal. What is left is a state that the volume has had.
+    pub(crate) async fn end_tail_at_loss(&mut self) -> Res {
+        self.journal_mut().end_tail_at_loss().await?;
+        self.index.forget_table();
+        self.next_generation();
+        self.replay(self.journal().head().at.0).await
     }
 
     /// Takes a census, and then so many of the sectors with the least in them for free. Their items will fail to

@@ -16,7 +16,8 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     #[inline(never)] // The survey is off the stack before the pass starts.
     pub(super) async fn choose_rescue(&mut self, victims: &mut Victims) -> Res<bool> {
         let (geometry, mut candidates) = (self.geometry(), Candidates::default());
-        let root = geometry.sector_of(self.journal().recorded().root.at);
+        let root = self.journal().recorded().root.live();
+        let root = root.map(|root| geometry.sector_of(root.at));
         for first in (0..geometry.sectors).step_by(SURVEY_LEN.into()) {
             let mut loads = [Load::default(); SURVEY_LEN as usize];
             let mut survey = Survey::of_items(Sector(first), &mut loads);
@@ -27,11 +28,16 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
     }
 
     #[inline(never)] // The facts are off the stack during the census.
-    fn settle_rescue(&self, found: &Candidates, root: Sector, victims: &mut Victims) -> bool {
+    fn settle_rescue(
+        &self,
+        found: &Candidates,
+        root: Option<Sector>,
+        victims: &mut Victims,
+    ) -> bool {
         let journal = self.journal();
         let is_stale = journal.is_closed()
             || journal.is_head_in_tail()
-            || journal.recorded().root.live().is_some() && root != journal.head_sector();
+            || root.is_some_and(|root| root != journal.head_sector());
         let chosen = found.choose(&self.facts(), is_stale);
         chosen.map(|chosen| *victims = chosen).is_some()
     }

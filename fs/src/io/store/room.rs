@@ -167,7 +167,12 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
                     self.journal_mut().erase_block_ahead().await?;
                     self.sectors_mut().take_failure()?;
                 }
-                self.roll().await.map(|()| true)
+                match self.roll().await {
+                    // The last free sector has gone to replace the spare, where a rescue can still use it.
+                    Err(Fault::NoSector) => self.dirty = false,
+                    rolled => rolled?,
+                }
+                Ok(true)
             }
             _ => {
                 let worked = self.collect(step).await?;
