@@ -7,9 +7,16 @@
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
-const EDITS: [(&str, &str); 13] = [
+const EDITS: [(&str, &str); 17] = [
     ("norlog_sim::block_on(async {", "({"),
     ("norlog::asynch::", "norlog::"),
+    ("norlog_erase::asynch::", "norlog_erase::"),
+    ("norlog_w25::asynch::", "norlog_w25::"),
+    ("crate::io::", "crate::blocking::"),
+    (
+        "impl Future<Output = Result<(), F::Error>>",
+        "Result<(), F::Error>",
+    ),
     ("impl Future<Output = Res<bool>>", "Res<bool>"),
     (
         "impl Future<Output = Res<Option<Span>>>",

@@ -6,6 +6,7 @@
 use embedded_hal_async::delay::DelayNs;
 use embedded_hal_async::spi::SpiDevice;
 use embedded_storage_async::nor_flash;
+use norlog_erase::asynch::BackgroundErase;
 
 use crate::{Command, Data, Error, Lines};
 

@@ -3,6 +3,7 @@
 use embedded_hal::delay::DelayNs;
 use embedded_hal::spi::SpiDevice;
 use embedded_storage::nor_flash;
+use norlog_erase::BackgroundErase;
 
 use crate::{Command, Data, Error, Lines};
 

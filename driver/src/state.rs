@@ -20,6 +20,8 @@ pub(crate) struct State {
     pub erasing: Range<u32>,
     /// That erase, if it can be suspended.
     pub suspendable: Option<Erase>,
+    /// A restart has come before an erase was seen to end.
+    pub has_lost_erase: bool,
     /// The longest that the operation last started may take, in microseconds.
     pub busy_max: u32,
     /// The chip may be busy, may have writes enabled, or may differ from `status`.
@@ -46,6 +48,7 @@ impl State {
             status: Status(0),
             erasing: 0..0,
             suspendable: None,
+            has_lost_erase: false,
             busy_max: chip.part.erase_time(Erase::Chip).max,
             unsettled: true,
             asleep: true,

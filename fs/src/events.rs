@@ -58,6 +58,8 @@ events! {
     LevelBytes,
     /// A merge did without the sectors that wear has taken.
     Rescue,
+    /// An erase was left to run after a call.
+    BackgroundErase,
 }
 
 pub(crate) struct Counters(#[cfg(feature = "stats")] [u64; Event::ALL.len()]);

@@ -1,11 +1,12 @@
 //! The driver's I/O, written once and compiled twice.
 //!
-//! The parent module supplies `Bus`, `DelayNs`, the `nor_flash` traits, the `transfer` methods and
+//! The parent module supplies `Bus`, `DelayNs`, the flash traits, the `transfer` methods and
 //! two macros: `functions!`, which keeps or drops `async`, and `io!`, which stands for `.await`.
 //!
 //! Imports point one way: `link` (reaching an idle chip), `launch` (starting an operation and
 //! proving that it ran), and the public calls on top.
 
+mod background;
 mod erase;
 mod id;
 mod launch;
@@ -16,7 +17,7 @@ mod registers;
 mod start;
 mod write;
 
-use super::{Bus, DelayNs, nor_flash};
+use super::{BackgroundErase, Bus, DelayNs, nor_flash};
 use crate::state::State;
 use crate::{Error, Part, SECTOR_SIZE, parts};
 

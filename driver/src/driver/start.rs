@@ -98,6 +98,7 @@ impl<B: Bus, D: DelayNs, W, H> W25<B, D, W, H> {
             self.state = State {
                 selected: self.state.selected,
                 keep_continuous: self.state.keep_continuous,
+                has_lost_erase: self.state.has_lost_erase || !self.state.erasing.is_empty(),
                 ..State::unknown(chip)
             };
             if !chip.part.from_sfdp {

@@ -21,6 +21,17 @@ macro_rules! retrying {
     };
 }
 
+/// Ends a public call.
+macro_rules! leaving {
+    ($store:expr, $result:expr) => {{
+        let result = $result;
+        if $store.erases_in_background() {
+            $store.release().await;
+        }
+        $store.finish(result)
+    }};
+}
+
 /// A public call that only reads.
 macro_rules! reading {
     ($store:expr, $operation:expr) => {{
@@ -28,7 +39,7 @@ macro_rules! reading {
             Ok(()) => $operation,
             Err(fault) => Err(fault),
         };
-        $store.finish(result)
+        leaving!($store, result)
     }};
 }
 
@@ -44,6 +55,6 @@ macro_rules! writing {
             let _ = retrying!($store, $sequel);
         })?
         $store.after_write(result.is_ok()).await;
-        $store.finish(result)
+        leaving!($store, result)
     }};
 }

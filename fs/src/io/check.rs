@@ -8,12 +8,12 @@ use crate::error::{Error, Fault, Res, intact};
 use crate::format::frame::Seed;
 use crate::format::key::{ID_PREFIX, Id, Key, space};
 use crate::format::span::Span;
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 const MAX_PATH: usize = 255;
 
 /// # Checking and repairing
-impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
+impl<F: Medium, const RAM: usize> Volume<F, RAM> {
     /// Reads and verifies every key, log and file, and calls `damaged` for each that cannot be read.
     pub async fn check(
         &mut self,
@@ -37,11 +37,11 @@ while volume.patrol(&mut patrol).await? {
 "#)]
     pub async fn patrol(&mut self, patrol: &mut Patrol) -> Result<bool, Error<F::Error>> {
         let result = self.store.patrol(patrol).await;
-        self.store.finish(result)
+        leaving!(self.store, result)
     }
 }
 
-impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
+impl<F: Medium, const RAM: usize> Volume<F, RAM> {
     #[inline(never)]
     pub(super) async fn check_all(&mut self, damaged: &mut impl FnMut(Damage<'_>)) -> Res<Report> {
         let (mut report, corrected) = (Report::default(), self.store.corrected());

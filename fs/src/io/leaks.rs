@@ -11,7 +11,7 @@ use crate::error::Res;
 use crate::format::entries::Towards;
 use crate::format::frame::hash;
 use crate::format::key::{ID_PREFIX, Id, Key, Part, space};
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 /// How many ids one reading of all names looks for.
 const BATCH: usize = 32;
@@ -37,7 +37,7 @@ impl Names {
     }
 }
 
-impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
+impl<F: Medium, const RAM: usize> Volume<F, RAM> {
     /// The ids that the next name owns: its own and its body's.
     async fn next_owner(&mut self, names: &mut Names) -> Res<Option<[Id; 2]>> {
         if names.key.space() == space::LOG_NAME {

@@ -10,9 +10,10 @@
 //! | `journal` | the head, the tail, the spare, the seals and the recorded state |
 //! | `sectors` | which sectors are free, erased, open, cold or worn |
 //! | `device` | the flash, its buffers and its last error |
+//! | `medium`, `background` | the kinds of flash, and an erase that runs between calls |
 //!
 //! It is all written once, as async code. The build script makes the blocking twin of this tree by
-//! deleting the async keywords, so paths within it are relative and nothing else here may be async.
+//! deleting the async keywords, so nothing else here may be async.
 
 /// The documentation's example of a method, on a mounted `volume`. It runs as a test.
 macro_rules! example {
@@ -30,9 +31,11 @@ macro_rules! example {
 
 #[macro_use]
 mod call;
+mod background;
 mod device;
 mod index;
 mod journal;
+mod medium;
 mod sectors;
 mod store;
 
@@ -52,5 +55,7 @@ mod check;
 mod leaks;
 mod repair;
 
+pub use background::Background;
 pub use files::FileIo;
+pub use medium::Medium;
 pub use volume::{Volume, mount, mount_or_format};

@@ -17,12 +17,12 @@ use crate::error::{Error, Fault, Res, intact};
 use crate::format::frame::Seed;
 use crate::format::geometry::Addr;
 use crate::format::key::{Key, space};
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 /// Where the entries lie that a repair leaves out of the new index.
 type Dropped = heapless::Vec<Addr, MAX_SUSPECTS>;
 
-impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
+impl<F: Medium, const RAM: usize> Volume<F, RAM> {
     /// Mounts a volume in any state, keeps all of it that can be verified, and calls `lost` for each thing that
     /// cannot. The volume is then writable, and [`check`](Self::check) finds nothing. The report counts the
     /// losses as damaged, and otherwise what is left.
@@ -50,7 +50,7 @@ match volume.mount().await {
         };
         let result = self.repair_all(&mut count).await;
         self.store.end_repair(result.is_ok());
-        self.store.finish(result).map(|report| Report {
+        leaving!(self.store, result).map(|report| Report {
             damaged: losses,
             ..report
         })

@@ -6,10 +6,10 @@ use super::volume::Volume;
 use crate::api::log::Log;
 use crate::api::transaction::{Step, Transaction};
 use crate::error::{Error, Res};
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 /// # Transactions
-impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
+impl<F: Medium, const RAM: usize> Volume<F, RAM> {
     /// Carries out all of a transaction's operations, or none.
     ///
     /// If one would fail, its error is returned and nothing changes. A ring log drops records for its

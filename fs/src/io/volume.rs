@@ -6,8 +6,8 @@ use super::store::Store;
 use crate::api::config::Config;
 use crate::api::report::{SectorInfo, Space};
 use crate::error::{Error, Fault, MountError, Res};
+use crate::io::medium::Medium;
 use core::fmt;
-use embedded_storage_async::nor_flash::NorFlash;
 
 /// Keys, ring logs and files in a range of a NOR flash.
 ///
@@ -17,7 +17,7 @@ use embedded_storage_async::nor_flash::NorFlash;
 /// a table of recent writes: more of it means fewer merges of the index. Any setting mounts what any
 /// other has written. See [`DEFAULT_RAM`](crate::DEFAULT_RAM) and [`SMALL_RAM`](crate::SMALL_RAM).
 #[repr(C)] // Small, busy fields first, where short instructions reach them.
-pub struct Volume<F: NorFlash, const RAM: usize = { crate::DEFAULT_RAM }> {
+pub struct Volume<F: Medium, const RAM: usize = { crate::DEFAULT_RAM }> {
     pub(super) store: Store<F, RAM>,
     pub(super) logs: LogCache,
     pub(super) files: FileTable,
@@ -35,7 +35,7 @@ enum Formats {
 ///
 /// The volume is returned by value, through the stack. Where that is scarce, put
 /// [`Volume::new`] in a static and mount it there.
-pub async fn mount<F: NorFlash>(
+pub async fn mount<F: Medium>(
     flash: F,
     config: Config,
 ) -> Result<Volume<F>, MountError<F, F::Error>> {
@@ -45,7 +45,7 @@ pub async fn mount<F: NorFlash>(
 }
 
 /// As [`mount`], but formats a range that is [`NotFormatted`](Error::NotFormatted).
-pub async fn mount_or_format<F: NorFlash>(
+pub async fn mount_or_format<F: Medium>(
     flash: F,
     config: Config,
 ) -> Result<Volume<F>, MountError<F, F::Error>> {
@@ -55,7 +55,7 @@ pub async fn mount_or_format<F: NorFlash>(
 }
 
 /// # Making a volume
-impl<F: NorFlash> Volume<F> {
+impl<F: Medium> Volume<F> {
     /// A volume that is not mounted yet, with the default RAM. This does not touch the flash.
     pub const fn new(flash: F, config: Config) -> Self {
         Self::with_ram(flash, config)
@@ -76,7 +76,7 @@ impl<F: NorFlash> Volume<F> {
 }
 
 /// # Mounting and housekeeping
-impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
+impl<F: Medium, const RAM: usize> Volume<F, RAM> {
     /// As [`new`](Volume::new), with the `RAM` that the type names.
     pub const fn with_ram(flash: F, config: Config) -> Self {
         Self {
@@ -89,7 +89,7 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     /// Mounts the volume. This writes only if a call was interrupted, to settle it for good.
     pub async fn mount(&mut self) -> Result<(), Error<F::Error>> {
         let result = self.mount_as(Formats::Never).await;
-        self.store.finish(result)
+        leaving!(self.store, result)
     }
 
     /// Whether [`mount`](Self::mount) would write, or on a mounted volume the next call. This only reads, and
@@ -100,7 +100,7 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     /// meanwhile.
     pub async fn is_recovery_due(&mut self) -> Result<bool, Error<F::Error>> {
         let result = self.store.is_recovery_due().await;
-        self.store.finish(result)
+        leaving!(self.store, result)
     }
 
     /// Makes the range an empty volume, and mounts it. This takes one erase, and keeps the erase counts.
@@ -112,7 +112,7 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     /// interrupted format, and its journal sectors may take an erase each.
     pub async fn format(&mut self) -> Result<(), Error<F::Error>> {
         let result = self.mount_as(Formats::Always).await;
-        self.store.finish(result)
+        leaving!(self.store, result)
     }
 
     /// Mounts the volume, or formats a range that is [`NotFormatted`](Error::NotFormatted). A damaged
@@ -129,7 +129,7 @@ assert_eq!(volume.space().await?.total(), 256 * 1024);
 "#)]
     pub async fn mount_or_format(&mut self) -> Result<(), Error<F::Error>> {
         let result = self.mount_as(Formats::IfMissing).await;
-        self.store.finish(result)
+        leaving!(self.store, result)
     }
 
     async fn mount_as(&mut self, formats: Formats) -> Res {
@@ -159,7 +159,7 @@ assert_eq!(volume.space().await?.total(), 256 * 1024);
     /// next put or append waits for no erase, unless the volume is nearly full. Calling it is optional.
     pub async fn maintain(&mut self) -> Result<bool, Error<F::Error>> {
         let result = self.store.maintain().await;
-        self.store.finish(result)
+        leaving!(self.store, result)
     }
 
     /// The total, used and free space. This reads the whole index, and on a writable volume it first
@@ -185,11 +185,11 @@ assert_eq!(volume.space().await?.total(), 256 * 1024);
     #[doc(hidden)]
     pub async fn audit(&mut self) -> Result<Option<super::store::Excess>, Error<F::Error>> {
         let result = self.store.audit().await;
-        self.store.finish(result)
+        leaving!(self.store, result)
     }
 }
 
-impl<F: NorFlash, const RAM: usize> fmt::Debug for Volume<F, RAM> {
+impl<F: Medium, const RAM: usize> fmt::Debug for Volume<F, RAM> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Volume")
             .field("size", &self.store.geometry().size())

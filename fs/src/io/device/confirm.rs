@@ -10,7 +10,7 @@ use crate::format::frame::hash;
 use crate::format::geometry::{Addr, MaybeSector, Sector, TRANSACTION_MARKS};
 use crate::format::header::{MAGIC, SEQUENCE_LEN};
 use crate::format::record::{LEAD_LEN, Tag};
-use embedded_storage_async::nor_flash::ReadNorFlash;
+use crate::io::medium::ReadMedium;
 
 /// The most reads in a row that the fault model lets go wrong.
 const LONGEST_BURST: u32 = 256;
@@ -28,7 +28,7 @@ pub(crate) struct Marks {
     pub solid: u16,
 }
 
-impl<F: ReadNorFlash> Device<F> {
+impl<F: ReadMedium> Device<F> {
     /// Names a sector whose label has just read right, or been written.
     pub(crate) fn set_landmark(&mut self, sector: Sector) {
         self.landmark = MaybeSector::new(sector);

@@ -7,9 +7,9 @@ use crate::error::{Fault, Res, ensure};
 use crate::format::frame::{CHECK_LEN, Checksum, Seed};
 use crate::format::span::Span;
 use crate::format::syndrome::Syndrome;
-use embedded_storage_async::nor_flash::ReadNorFlash;
+use crate::io::medium::ReadMedium;
 
-impl<F: ReadNorFlash> Device<F> {
+impl<F: ReadMedium> Device<F> {
     /// Reads the frame at `span`, and leaves the start of its content in `first` and then `second`, as it is.
     ///
     /// Any mismatch is confirmed, one that could be corrected too: a garbled reading of a long frame passes

@@ -8,7 +8,7 @@ use crate::format::key::{Key, Part};
 use crate::format::record::{LEAD_LEN, Tag};
 use crate::format::run::{Place, Run};
 use crate::format::span::Span;
-use embedded_storage_async::nor_flash::{NorFlash, ReadNorFlash};
+use crate::io::medium::{Medium, ReadMedium};
 
 /// How far a search through an item has got.
 #[derive(Default)]
@@ -19,7 +19,7 @@ pub(crate) struct Search {
     is_past_tag: bool,
 }
 
-impl<F: ReadNorFlash> Device<F> {
+impl<F: ReadMedium> Device<F> {
     /// The next flipped bit in the item that `key` has, and the byte that it is in.
     #[inline(never)] // Its locals are off the stack while the item is programmed.
     pub(crate) async fn next_flip(
@@ -65,7 +65,7 @@ impl<F: ReadNorFlash> Device<F> {
     }
 }
 
-impl<F: NorFlash> Device<F> {
+impl<F: Medium> Device<F> {
     /// Copies the item that `key` has, with its flipped bits corrected. Worse damage moves along with it, and
     /// so never stops the collector.
     pub(crate) async fn push_item(&mut self, key: &Key, item: Span) {

@@ -20,33 +20,34 @@ pub(super) use confirm::Marks;
 pub(super) use items::Search;
 pub(super) use program::Failure;
 
+use super::background::Errand;
 use crate::api::config::Config;
 use crate::bytes::Aligned;
 use crate::error::{Error, Fault, Res, ensure};
 use crate::events::{Counters, Event};
 use crate::format::geometry::{Addr, Geometry, MaybeSector};
 use crate::format::span::Span;
-use embedded_storage_async::nor_flash::{NorFlash, ReadNorFlash};
+use crate::io::medium::{Medium, ReadMedium};
 
 const STAGE_LEN: usize = 128;
 const BOUNCE_LEN: usize = 64;
 
 /// The flash itself.
-struct Port<F: ReadNorFlash> {
+struct Port<F: ReadMedium> {
     error: Option<F::Error>,
     /// It has stopped answering, which is latched as an error is.
     is_unresponsive: bool,
     flash: F,
 }
 
-impl<F: ReadNorFlash> Port<F> {
+impl<F: ReadMedium> Port<F> {
     fn is_usable(&self) -> bool {
         self.error.is_none() && !self.is_unresponsive
     }
 }
 
 #[repr(C)] // Small, busy fields first, where short instructions reach them.
-pub(super) struct Device<F: ReadNorFlash> {
+pub(super) struct Device<F: ReadMedium> {
     geometry: Geometry,
     failure: Option<Failure>,
     /// The volume's structures are mended where they can be, and read past where they cannot.
@@ -68,7 +69,7 @@ pub(super) struct Device<F: ReadNorFlash> {
     events: Counters,
 }
 
-impl<F: ReadNorFlash> Device<F> {
+impl<F: ReadMedium> Device<F> {
     pub(super) const fn new(flash: F, config: Config) -> Self {
         Self {
             geometry: Geometry::NONE,
@@ -106,6 +107,14 @@ impl<F: ReadNorFlash> Device<F> {
 
     pub(super) fn into_flash(self) -> F {
         self.port.flash
+    }
+
+    pub(super) fn errand(&self) -> Option<&Errand> {
+        self.port.flash.errand()
+    }
+
+    pub(super) fn errand_mut(&mut self) -> Option<&mut Errand> {
+        self.port.flash.errand_mut()
     }
 
     /// Fails if an error is latched.
@@ -161,12 +170,12 @@ impl<F: ReadNorFlash> Device<F> {
     }
 }
 
-impl<F: NorFlash> Device<F> {
+impl<F: Medium> Device<F> {
     /// Works out the geometry, if the configuration suits the flash.
     pub(super) fn configure(&mut self) -> Res {
         (self.is_salvaging, self.landmark) = (self.config.salvage.is_some(), MaybeSector::NONE);
-        let units = [F::READ_SIZE, F::WRITE_SIZE, F::ERASE_SIZE];
-        self.geometry = self.config.geometry(units, self.port.flash.capacity())?;
+        let units = [F::READ_UNIT, F::WRITE_UNIT, F::ERASE_UNIT];
+        self.geometry = self.config.geometry(units, self.port.flash.size())?;
         Ok(())
     }
 }

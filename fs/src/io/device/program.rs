@@ -8,7 +8,7 @@ use super::{Device, STAGE_LEN};
 use crate::bytes::{copy, front, front_mut, is_blank, rest, rest_mut};
 use crate::format::frame::{Checksum, Seed};
 use crate::format::geometry::{Addr, MaybeSector, Sector, TRANSACTION_MARKS};
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 /// A program that crosses a page costs as much as two, so the stage is flushed there anyway.
 const PAGE: u32 = 256;
@@ -21,7 +21,7 @@ pub(crate) struct Failure {
     pub ignored: bool,
 }
 
-impl<F: NorFlash> Device<F> {
+impl<F: Medium> Device<F> {
     /// The read-back that has failed, if one has.
     pub(crate) fn failure(&self) -> Option<Failure> {
         self.failure
@@ -109,7 +109,7 @@ impl<F: NorFlash> Device<F> {
             self.port.error = self
                 .port
                 .flash
-                .write(to, front(&self.stage.0, len))
+                .write_at(to, front(&self.stage.0, len))
                 .await
                 .err();
         }
@@ -178,18 +178,41 @@ impl<F: NorFlash> Device<F> {
         }
     }
 
-    pub(crate) async fn erase(&mut self, at: Addr, len: u32) {
+    fn prepare_erase(&mut self, at: Addr, len: u32) -> Option<(u32, u32)> {
         let is_erased = |sector| self.geometry.start(sector).0.wrapping_sub(at.0) < len;
         if self.landmark.get().is_some_and(is_erased) {
             self.landmark = MaybeSector::NONE;
         }
-        if let Some(from) = self.prepare_change(at, len as usize) {
-            self.port.error = self
-                .port
-                .flash
-                .erase(from, from.wrapping_add(len))
-                .await
-                .err();
+        let from = self.prepare_change(at, len as usize)?;
+        Some((from, from.wrapping_add(len)))
+    }
+
+    pub(crate) async fn erase(&mut self, at: Addr, len: u32) {
+        if let Some((from, to)) = self.prepare_erase(at, len) {
+            self.port.error = self.port.flash.erase_range(from, to).await.err();
+        }
+    }
+
+    /// Starts an erase in the background, and says whether it has.
+    pub(crate) async fn launch_erase(&mut self, at: Addr, len: u32) -> bool {
+        if let Some((from, to)) = self.prepare_erase(at, len) {
+            self.port.error = self.port.flash.launch_erase(from, to).await.err();
+        }
+        self.is_sound()
+    }
+
+    /// Waits for the erase in the background.
+    pub(crate) async fn wait_for_erase(&mut self) {
+        if self.port.is_usable() {
+            self.forget();
+            self.port.error = self.port.flash.wait_for_erase().await.err();
+        }
+    }
+
+    /// Lets the erase in the background run on.
+    pub(crate) async fn release(&mut self) {
+        if self.port.is_usable() {
+            self.port.error = self.port.flash.release().await.err();
         }
     }
 }

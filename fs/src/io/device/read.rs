@@ -4,12 +4,12 @@ use super::{BOUNCE_LEN, Device, Port};
 use crate::bytes::{copy, front, front_mut, rest, rest_mut};
 use crate::format::geometry::Addr;
 use crate::format::span::Span;
-use embedded_storage_async::nor_flash::ReadNorFlash;
+use crate::io::medium::ReadMedium;
 
-impl<F: ReadNorFlash> Port<F> {
+impl<F: ReadMedium> Port<F> {
     async fn read(&mut self, from: Option<u32>, buffer: &mut [u8]) {
         if let Some(from) = from {
-            match self.flash.read(from, buffer).await {
+            match self.flash.read_at(from, buffer).await {
                 Ok(()) => return,
                 Err(error) => self.error = Some(error),
             }
@@ -18,14 +18,14 @@ impl<F: ReadNorFlash> Port<F> {
     }
 }
 
-impl<F: ReadNorFlash> Device<F> {
+impl<F: ReadMedium> Device<F> {
     /// Has the first of `len` bytes in the bounce buffer, and returns where they start in it.
     pub(super) async fn bounce(&mut self, at: Addr, len: usize) -> usize {
         if at < self.bounced.at || at + len as u32 > self.bounced.end() {
-            let start = Addr(at.0 - at.0 % F::READ_SIZE as u32);
+            let start = Addr(at.0 - at.0 % F::READ_UNIT as u32);
             let whole = (start.until(at) as usize + len)
                 .min(BOUNCE_LEN)
-                .next_multiple_of(F::READ_SIZE);
+                .next_multiple_of(F::READ_UNIT);
             let from = self.locate(start, whole);
             self.forget();
             self.port
@@ -44,7 +44,7 @@ impl<F: ReadNorFlash> Device<F> {
 
     pub(super) async fn read(&mut self, mut at: Addr, mut buffer: &mut [u8]) {
         let aligned = buffer.as_ptr().addr().is_multiple_of(4)
-            && (at.0 as usize | buffer.len()).is_multiple_of(F::READ_SIZE);
+            && (at.0 as usize | buffer.len()).is_multiple_of(F::READ_UNIT);
         if aligned && buffer.len() >= BOUNCE_LEN {
             let from = self.locate(at, buffer.len());
             return self.port.read(from, buffer).await;

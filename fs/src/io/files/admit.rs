@@ -8,8 +8,8 @@ use crate::api::file::{File, flag};
 use crate::error::{Fault, Res, ensure, intact};
 use crate::format::geometry::{EXTENT_CHUNKS, Geometry};
 use crate::format::key::{Id, Part};
+use crate::io::medium::Medium;
 use crate::ledger::{Charge, Promise};
-use embedded_storage_async::nor_flash::NorFlash;
 
 /// An append rewrites a stored last chunk that is shorter than this, and starts a new one after any other.
 /// That bounds both the cost of a small synced append and the number of chunks in a window.
@@ -90,7 +90,7 @@ impl Stream {
     }
 }
 
-impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
     /// Where `len` bytes from `start` end, unless that is beyond the volume.
     pub(super) fn checked_end(&self, start: u32, len: usize) -> Res<u32> {
         let end = start.saturating_add(u32::try_from(len).unwrap_or(u32::MAX));

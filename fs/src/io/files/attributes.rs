@@ -5,10 +5,10 @@ use super::{FileFace, Item, Volume};
 use crate::error::{Error, Fault, Res, ensure};
 use crate::format::frame::Seed;
 use crate::format::key::{Key, Part};
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 /// # Files: attributes
-impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
+impl<F: Medium, const RAM: usize> Volume<F, RAM> {
     /// Sets attribute `id` of a file or directory. What the ids mean is up to the caller.
     pub async fn set_attribute(
         &mut self,
@@ -39,7 +39,7 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     }
 }
 
-impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
     async fn attribute_key(&mut self, path: &str, id: u8) -> Res<Key> {
         Ok(Key::part(
             self.existing(path).await?.1.id,

@@ -23,9 +23,9 @@ use crate::format::frame::{Checksum, Seed};
 use crate::format::geometry::{EXTENT_CHUNKS, MAX_CHUNK};
 use crate::format::items::Inode;
 use crate::format::key::{Id, Key, Part};
+use crate::io::medium::Medium;
 use crate::ledger::Charge;
 use core::ops::Range;
-use embedded_storage_async::nor_flash::NorFlash;
 
 /// Pieces with more chunks than this in all are charged less as they are than split.
 const MAX_SPLIT: u32 = EXTENT_CHUNKS - 2;
@@ -39,7 +39,7 @@ struct Copying {
     checksum: Checksum,
 }
 
-impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
     /// Coalesces the windows that a sync has completed.
     pub(super) async fn coalesce_appended(&mut self, file: &mut File) -> Res {
         let window = self.store.geometry().window();

@@ -9,10 +9,10 @@ use crate::error::{Error, Fault, Res, ensure};
 use crate::format::items::{ID_LEN, Inode};
 use crate::format::key::{ID_PREFIX, Key};
 use crate::format::span::Span;
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 /// # Files: directories and names
-impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
+impl<F: Medium, const RAM: usize> Volume<F, RAM> {
     /// Creates a directory inside an existing one.
     ///
     /// A path is names with `/` between them, and always starts at the root.
@@ -64,7 +64,7 @@ pub(super) fn inline_size(span: Span) -> u32 {
     span.content_len().saturating_sub(ID_LEN) as u32
 }
 
-impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
     pub(super) async fn metadata(&mut self, span: Span, inode: &Inode) -> Res<Metadata> {
         Ok(match (inode.is_dir, span.is_flagged()) {
             (true, _) => Metadata {

@@ -10,10 +10,10 @@ use crate::format::extent::Extent;
 use crate::format::frame::Seed;
 use crate::format::items::Inode;
 use crate::format::key::{Id, Key, PART_PREFIX, Part};
+use crate::io::medium::Medium;
 use core::ops::Range;
-use embedded_storage_async::nor_flash::NorFlash;
 
-impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
     /// The first extent that starts at or after `position`, or the last that starts before it.
     pub(super) async fn extent(
         &mut self,

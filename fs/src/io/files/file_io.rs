@@ -3,20 +3,20 @@
 use super::FileFace;
 use crate::api::file::{File, flag};
 use crate::error::Error;
+use crate::io::medium::Medium;
 use core::fmt;
 use embedded_io_async::SeekFrom;
-use embedded_storage_async::nor_flash::NorFlash;
 
 /// An open file joined to its volume, by [`Volume::file`](super::Volume::file).
 ///
 /// It implements `Read`, `Write` and `Seek` of `embedded-io-async`, where `flush` is
 /// [`sync`](Self::sync).
-pub struct FileIo<'a, F: NorFlash, const RAM: usize = { crate::DEFAULT_RAM }> {
+pub struct FileIo<'a, F: Medium, const RAM: usize = { crate::DEFAULT_RAM }> {
     pub(super) files: FileFace<'a, F, RAM>,
     pub(super) file: &'a mut File,
 }
 
-impl<F: NorFlash, const RAM: usize> FileIo<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> FileIo<'_, F, RAM> {
     /// Reads from the current position, and returns how many bytes. That is fewer than `buffer` holds
     /// only at the end of the file.
     pub async fn read(&mut self, buffer: &mut [u8]) -> Result<usize, Error<F::Error>> {
@@ -90,23 +90,23 @@ impl<F: NorFlash, const RAM: usize> FileIo<'_, F, RAM> {
     }
 }
 
-impl<F: NorFlash, const RAM: usize> fmt::Debug for FileIo<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> fmt::Debug for FileIo<'_, F, RAM> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.file.fmt(f)
     }
 }
 
-impl<F: NorFlash, const RAM: usize> embedded_io_async::ErrorType for FileIo<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> embedded_io_async::ErrorType for FileIo<'_, F, RAM> {
     type Error = Error<F::Error>;
 }
 
-impl<F: NorFlash, const RAM: usize> embedded_io_async::Read for FileIo<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> embedded_io_async::Read for FileIo<'_, F, RAM> {
     async fn read(&mut self, buffer: &mut [u8]) -> Result<usize, Self::Error> {
         FileIo::read(self, buffer).await
     }
 }
 
-impl<F: NorFlash, const RAM: usize> embedded_io_async::Write for FileIo<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> embedded_io_async::Write for FileIo<'_, F, RAM> {
     async fn write(&mut self, data: &[u8]) -> Result<usize, Self::Error> {
         FileIo::write(self, data).await.map(|()| data.len())
     }
@@ -116,7 +116,7 @@ impl<F: NorFlash, const RAM: usize> embedded_io_async::Write for FileIo<'_, F, R
     }
 }
 
-impl<F: NorFlash, const RAM: usize> embedded_io_async::Seek for FileIo<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> embedded_io_async::Seek for FileIo<'_, F, RAM> {
     async fn seek(&mut self, to: SeekFrom) -> Result<u64, Self::Error> {
         FileIo::seek(self, to).await.map(u64::from)
     }

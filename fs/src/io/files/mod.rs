@@ -27,7 +27,7 @@ use super::volume::Volume;
 use crate::error::Res;
 use crate::format::extent::Extent;
 use crate::format::key::{Id, Part};
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 use writers::Writers;
 
 /// What is kept of the files during one mount.
@@ -51,12 +51,12 @@ impl FileTable {
 }
 
 /// The files of a volume.
-pub(super) struct FileFace<'a, F: NorFlash, const RAM: usize> {
+pub(super) struct FileFace<'a, F: Medium, const RAM: usize> {
     store: &'a mut Store<F, RAM>,
     table: &'a mut FileTable,
 }
 
-impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
+impl<F: Medium, const RAM: usize> Volume<F, RAM> {
     pub(super) fn files(&mut self) -> FileFace<'_, F, RAM> {
         let mount = self.store.mount_number();
         if self.files.mount != mount {
@@ -70,7 +70,7 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     }
 }
 
-impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
     /// A count that moves on whenever a file may have changed or moved.
     fn changes(&self) -> u32 {
         self.table.changes.wrapping_add(self.store.generation())

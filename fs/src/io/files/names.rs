@@ -15,7 +15,7 @@ use crate::format::frame::Seed;
 use crate::format::items::{ID_LEN, Inode};
 use crate::format::key::{ID_PREFIX, Id, Key, PART_PREFIX, Part};
 use crate::format::span::Span;
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 /// What the latest of `steps` to touch a name left there.
 fn staged(steps: &[Step<'_>], parent: Id, name: &[u8]) -> Option<Option<Found>> {
@@ -25,7 +25,7 @@ fn staged(steps: &[Step<'_>], parent: Id, name: &[u8]) -> Option<Option<Found>> 
         .find_map(|step| step.as_name()?.left_at(parent, name))
 }
 
-impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
     pub(crate) async fn read_entry(&mut self, span: Span) -> Res<Found> {
         let mut bytes = [0; Inode::LEN];
         let fields = front_mut(

@@ -9,10 +9,10 @@ use crate::error::{Error, Fault, Res, ensure};
 use crate::format::frame::Seed;
 use crate::format::items::{ID_LEN, Inode};
 use crate::format::key::Id;
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 /// # Files
-impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
+impl<F: Medium, const RAM: usize> Volume<F, RAM> {
     /// Opens a file. See [`File`] for how handles to one file bear on each other.
     ///
     #[doc = example!(r#"
@@ -41,7 +41,7 @@ assert_eq!(volume.stat("data.csv").await?.size(), 11);
         options: OpenOptions,
     ) -> Result<File, Error<F::Error>> {
         let file = self.files().open(path, options).await;
-        self.store.finish(file)
+        leaving!(self.store, file)
     }
 
     /// Joins an open file to the volume for reading, writing, seeking and syncing.
@@ -94,7 +94,7 @@ assert_eq!(volume.read_file("motd", &mut [0; 16]).await?, 5);
     }
 }
 
-impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
     /// The directory that a file to be opened lies in, and its entry.
     pub(super) async fn find_file(
         &mut self,

@@ -9,9 +9,9 @@ use crate::format::entries::Towards;
 use crate::format::frame::Seed;
 use crate::format::items::{ID_LEN, Inode};
 use crate::format::key::{Id, Key, PART_PREFIX, Part};
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
-impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
     /// Takes a handle's body and size from its entry, and a small file's content too.
     pub(super) async fn load_entry(&mut self, file: &mut File) -> Res<Inode> {
         let found = self

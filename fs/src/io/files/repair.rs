@@ -10,7 +10,7 @@ use crate::format::frame::Seed;
 use crate::format::items::Inode;
 use crate::format::key::{ID_PREFIX, Id, Key, Part, space};
 use crate::format::span::Span;
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 /// The most files that a repair removes for having been changed after a loss.
 pub(crate) const MAX_SUSPECTS: usize = 32;
@@ -18,7 +18,7 @@ pub(crate) const MAX_SUSPECTS: usize = 32;
 /// Bodies that may have lost some of a change and kept the rest.
 pub(crate) type Suspects = heapless::Vec<Id, MAX_SUSPECTS>;
 
-impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
     /// Goes through the tail of a salvage. A body is suspect if it is changed after a loss and is older than that,
     /// since the lost records may have changed it too. There is no list if there are too many.
     #[inline(never)]

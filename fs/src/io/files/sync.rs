@@ -11,10 +11,10 @@ use crate::format::entries::Towards;
 use crate::format::extent::Extent;
 use crate::format::items::Inode;
 use crate::format::key::{Id, Key, Part};
+use crate::io::medium::Medium;
 use crate::ledger::Promise;
-use embedded_storage_async::nor_flash::NorFlash;
 
-impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
     /// The part of a sync that makes it happen.
     #[inline(never)]
     pub(super) async fn commit_file(&mut self, file: &mut File) -> Res {

@@ -9,7 +9,7 @@ use crate::error::{Fault, Res};
 use crate::format::extent::Extent;
 use crate::format::items::Inode;
 use crate::format::key::{Id, Part};
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 /// A file that has been admitted, and how much of it is in its new body.
 pub(super) struct Written {
@@ -19,7 +19,7 @@ pub(super) struct Written {
     slots_end: u32,
 }
 
-impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
     /// A small file is one transaction in the journal, where it shares a sector. A large one gets a body
     /// first, as a handle's would.
     #[inline(never)]

@@ -12,8 +12,8 @@ use crate::error::{Fault, Res, ensure, intact};
 use crate::format::extent::Extent;
 use crate::format::items::Inode;
 use crate::format::key::{Id, Key, Part};
+use crate::io::medium::Medium;
 use core::cmp::Ordering;
-use embedded_storage_async::nor_flash::NorFlash;
 
 /// A write that has been admitted, and how far it has got.
 #[derive(Clone, Copy)]
@@ -22,7 +22,7 @@ pub(super) struct Progress {
     position: u32,
 }
 
-impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
     /// Checks that a handle is a writer, and gets it ready to write.
     async fn check_writer(&mut self, file: &mut File) -> Res {
         self.revalidate(file).await?;

@@ -10,7 +10,7 @@ use crate::api::file::{File, flag};
 use crate::error::{Error, Fault, Res};
 use crate::format::frame::hash;
 use crate::format::key::Id;
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 #[derive(Clone, Copy)]
 pub(super) struct Writer {
@@ -68,7 +68,7 @@ impl Writers {
 
 const OLDEST: u8 = MAX_WRITERS as u8 - 1;
 
-impl<F: NorFlash, const RAM: usize> FileFace<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
     /// Gives a handle a writer. That ends the one of the same file, or else the least recently used if all
     /// are taken.
     pub(super) fn add_writer(&mut self, file: &mut File) -> Res<&mut Writer> {

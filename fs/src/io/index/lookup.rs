@@ -11,7 +11,7 @@ use crate::format::frame::Seed;
 use crate::format::key::{Key, space};
 use crate::format::node::NODE_LEN;
 use crate::format::span::Span;
-use embedded_storage_async::nor_flash::ReadNorFlash;
+use crate::io::medium::ReadMedium;
 
 /// What a way down the tree is for.
 #[derive(Clone, Copy, PartialEq)]
@@ -44,7 +44,7 @@ impl Cached {
     }
 }
 
-impl<F: ReadNorFlash, const RAM: usize> Index<F, RAM> {
+impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
     /// Reads a node into the leaf's buffer or the parent's. Says whether it is intact and, if one is
     /// given, of that level.
     pub(super) async fn load_node(

@@ -21,8 +21,8 @@ use crate::format::header::Usage;
 use crate::format::key::Key;
 use crate::format::node::{NODE_LEN, Node};
 use crate::format::span::Span;
+use crate::io::medium::Medium;
 use crate::plan::Victims;
-use embedded_storage_async::nor_flash::NorFlash;
 
 /// What a pass is to do.
 pub(crate) struct Pass<'a> {
@@ -78,7 +78,7 @@ struct Tree<'a> {
     leaf: Node,
 }
 
-impl<F: NorFlash, const RAM: usize> Index<F, RAM> {
+impl<F: Medium, const RAM: usize> Index<F, RAM> {
     #[inline(never)]
     pub(crate) async fn pass(&mut self, pass: &Pass<'_>) -> Res<Passed> {
         let result = self.write_tree(pass).await;

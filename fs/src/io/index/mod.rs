@@ -22,7 +22,7 @@ use crate::format::geometry::{Addr, Geometry};
 use crate::format::header::Usage;
 use crate::format::node::Node;
 use crate::format::span::Span;
-use embedded_storage_async::nor_flash::{NorFlash, ReadNorFlash};
+use crate::io::medium::{Medium, ReadMedium};
 
 /// The table's bytes are the RAM that the map of sectors leaves over.
 struct Table {
@@ -60,14 +60,14 @@ struct Cached {
 }
 
 #[repr(C)] // Small, busy fields first, where short instructions reach them.
-pub(super) struct Index<F: ReadNorFlash, const RAM: usize> {
+pub(super) struct Index<F: ReadMedium, const RAM: usize> {
     table: Table,
     journal: Journal<F, RAM>,
     parent: Cached,
     leaf: Cached,
 }
 
-impl<F: ReadNorFlash, const RAM: usize> Index<F, RAM> {
+impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
     pub(super) const fn new(flash: F, config: Config) -> Self {
         const EMPTY: Cached = Cached {
             span: Span::NONE,
@@ -159,7 +159,7 @@ impl<F: ReadNorFlash, const RAM: usize> Index<F, RAM> {
     }
 }
 
-impl<F: NorFlash, const RAM: usize> Index<F, RAM> {
+impl<F: Medium, const RAM: usize> Index<F, RAM> {
     /// Enters the transaction that was committed up to `end`, as a mount would read it. A state among its
     /// records had this `usage`.
     #[inline(never)]

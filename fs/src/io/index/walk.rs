@@ -7,7 +7,7 @@ use crate::error::Res;
 use crate::format::entries::{Entry, Towards};
 use crate::format::key::{Key, space};
 use crate::format::span::Span;
-use embedded_storage_async::nor_flash::ReadNorFlash;
+use crate::io::medium::ReadMedium;
 
 /// A place among the leaves, and among one leaf's entries with the tail's laid over them.
 pub(crate) struct Walk {
@@ -54,7 +54,7 @@ impl Walk {
     }
 }
 
-impl<F: ReadNorFlash, const RAM: usize> Index<F, RAM> {
+impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
     /// Moves on to the next leaf. The entries of the last must have been gone through, if it had changes.
     pub(super) async fn next_leaf(
         &mut self,

@@ -6,9 +6,9 @@ use super::sectors::Content;
 use crate::error::Res;
 use crate::events::Event;
 use crate::format::geometry::{Addr, Sector};
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
-impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
+impl<F: Medium, const RAM: usize> Journal<F, RAM> {
     /// Where `len` bytes of `content` go: in the sector that is open for it, or else in a new one, which
     /// is a much worn one for `cold` data. The place is ready to be written unless a read-back has failed.
     pub(crate) async fn allocate(&mut self, content: Content, len: u32, cold: bool) -> Res<Addr> {
@@ -52,12 +52,26 @@ impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
         if !is_erased || self.sectors.is_claimed(sector).await {
             self.erase(sector, 1).await?;
         }
+        self.earn_erases();
         let at = self.geometry().claim(sector);
         self.device().mark(at).await;
         Ok(())
     }
 
     pub(super) async fn erase(&mut self, first: Sector, count: u16) -> Res {
+        if self.device().errand().is_some()
+            && self.take_in_erase().await == Some(first)
+            && count == 1
+        {
+            return Ok(());
+        }
+        self.unlist(first, count).await?;
+        self.sectors.erase(first, count).await;
+        Ok(())
+    }
+
+    /// Makes sure that the state does not list these sectors as erased, before they are erased again.
+    pub(super) async fn unlist(&mut self, first: Sector, count: u16) -> Res {
         let recorded = &self.place.recorded;
         let is_listed = |sector| {
             recorded.erased.contains(sector) || recorded.spare_erased && recorded.spare == sector
@@ -65,7 +79,6 @@ impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
         if (first.0..first.0 + count).map(Sector).any(is_listed) {
             self.distrust_erased().await?;
         }
-        self.sectors.erase(first, count).await;
         Ok(())
     }
 

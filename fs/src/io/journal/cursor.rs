@@ -14,7 +14,7 @@ use crate::format::key::{Key, MAX_ITEM_KEY, PART_PREFIX, Part};
 use crate::format::record::{Kind, LEAD_LEN, SAME_LENGTH, TAG_LEN, Tag, WIDE_SLIPS, slip};
 use crate::format::run::{MIN_RECORD, Run};
 use crate::format::span::{SPAN_LEN, Span};
-use embedded_storage_async::nor_flash::ReadNorFlash;
+use crate::io::medium::ReadMedium;
 
 /// What a record says.
 pub(super) enum Record {
@@ -85,7 +85,7 @@ impl Cursor {
     }
 
     /// Reads the next record of a committed transaction.
-    pub(super) async fn next<F: ReadNorFlash>(&mut self, device: &mut Device<F>) -> Res<Record> {
+    pub(super) async fn next<F: ReadMedium>(&mut self, device: &mut Device<F>) -> Res<Record> {
         let record = intact(self.parse(device).await)?.ok_or(Fault::Damaged)?;
         if let Record::Entry(span) = record {
             self.len = span.len() as u16;
@@ -93,7 +93,7 @@ impl Cursor {
         Ok(record)
     }
 
-    async fn parse<F: ReadNorFlash>(&mut self, device: &mut Device<F>) -> Res<Record> {
+    async fn parse<F: ReadMedium>(&mut self, device: &mut Device<F>) -> Res<Record> {
         let geometry = device.geometry();
         let end = geometry.end(geometry.sector_of(self.at));
         let marks = if self.inside { 0 } else { TRANSACTION_MARKS };
@@ -150,7 +150,7 @@ impl Cursor {
     ///
     /// One bad byte in ten makes a tag that passes for another with one flipped bit, and the count has no
     /// check but the frame whose length it gives. So each correction is tried against what follows.
-    async fn read_lead<F: ReadNorFlash>(
+    async fn read_lead<F: ReadMedium>(
         &mut self,
         device: &mut Device<F>,
         at: Addr,
@@ -209,7 +209,7 @@ impl Cursor {
     }
 
     /// Reads the key of the record at `at`, if it has this `lead`. Returns where its frame ends.
-    async fn read_key<F: ReadNorFlash>(
+    async fn read_key<F: ReadMedium>(
         &mut self,
         device: &mut Device<F>,
         at: Addr,
@@ -304,7 +304,7 @@ impl Test {
     }
 
     #[inline(always)] // It lies on the deepest chain of calls.
-    pub(super) async fn passes<F: ReadNorFlash>(&self, device: &mut Device<F>) -> bool {
+    pub(super) async fn passes<F: ReadMedium>(&self, device: &mut Device<F>) -> bool {
         let syndrome = device
             .syndrome(self.frame, self.seed, &mut [], &mut [])
             .await;

@@ -9,12 +9,12 @@ use crate::error::{Fault, Res, ensure};
 use crate::format::geometry::{GUARD_LEN, Sector, TRANSACTION_MARKS, VOID_MARKS};
 use crate::format::header::{Header, Sequence, State};
 use crate::format::record::{Kind, LEAD_LEN, Tag};
-use embedded_storage_async::nor_flash::ReadNorFlash;
+use crate::io::medium::ReadMedium;
 
 /// The most unsealed headers that can lie above the head: the spare's, and those of worn-out sectors.
 const MAX_UNSEALED: u32 = 64;
 
-impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
+impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
     /// Finds the sealed journal sector with the highest sequence number, and puts the head at its first
     /// transaction. Returns its header.
     ///

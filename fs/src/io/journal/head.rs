@@ -10,9 +10,9 @@ use crate::error::{Fault, Res};
 use crate::events::Event;
 use crate::format::geometry::{Addr, GUARD_LEN, Sector, TRANSACTION_MARKS, VOID_MARKS};
 use crate::format::header::{Header, Sequence, State, Usage};
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
-impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
+impl<F: Medium, const RAM: usize> Journal<F, RAM> {
     /// Ends the head after its last committed transaction.
     pub(crate) fn close_head(&mut self) -> Res {
         let (sector, place) = (self.head_sector(), &mut self.place);

@@ -9,9 +9,9 @@ use crate::format::header::{
     HEADER_LEN, Header, LABEL_LEN, Label, PROBE_LEN, SEQUENCE_LEN, Sequence, probe,
 };
 use crate::format::span::Span;
-use embedded_storage_async::nor_flash::ReadNorFlash;
+use crate::io::medium::ReadMedium;
 
-impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
+impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
     /// The sequence number, if `sector` is or was a journal sector.
     pub(crate) async fn sequence(&mut self, sector: Sector) -> Option<Sequence> {
         let (at, mut bytes) = (self.geometry().start(sector), [0; SEQUENCE_LEN]);

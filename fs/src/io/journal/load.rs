@@ -8,7 +8,7 @@ use crate::format::frame::Seed;
 use crate::format::geometry::{Addr, GUARD_LEN, Sector, TRANSACTION_MARKS};
 use crate::format::header::{Header, SEQUENCE_LEN, STATE_LEN, Sequence, State};
 use crate::format::span::Span;
-use embedded_storage_async::nor_flash::ReadNorFlash;
+use crate::io::medium::ReadMedium;
 
 pub(super) const BEGIN: u16 = 1;
 const COMMIT: u16 = 1 << 1;
@@ -28,7 +28,7 @@ struct Found {
     state_end: Addr,
 }
 
-impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
+impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
     /// Forgets where the journal stands.
     pub(crate) fn reset(&mut self) -> Res {
         self.place = Place::NOWHERE;

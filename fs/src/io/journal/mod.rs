@@ -5,6 +5,7 @@
 //! next. The **state** is what a mount needs besides the tail, and stands in each header and in records.
 
 mod allocate;
+mod background;
 mod cursor;
 mod find;
 mod head;
@@ -29,7 +30,7 @@ use crate::api::config::Config;
 use crate::format::geometry::{Addr, Geometry, Sector};
 use crate::format::header::{MAX_TAIL, Sequence, State, Usage};
 use crate::format::key::Id;
-use embedded_storage_async::nor_flash::ReadNorFlash;
+use crate::io::medium::ReadMedium;
 
 /// Ids are recorded as taken in batches of this many.
 const ID_BATCH: u32 = 64;
@@ -102,13 +103,13 @@ impl Place {
 }
 
 #[repr(C)]
-pub(super) struct Journal<F: ReadNorFlash, const RAM: usize> {
+pub(super) struct Journal<F: ReadMedium, const RAM: usize> {
     next_id: u32,
     place: Place,
     sectors: Sectors<F, RAM>,
 }
 
-impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
+impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
     pub(super) const fn new(flash: F, config: Config) -> Self {
         Self {
             next_id: 1,
@@ -217,9 +218,9 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
     /// ids that are about to be taken.
     pub(super) fn has_news(&self, ids: u32) -> bool {
         let (recorded, erased) = (&self.place.recorded, self.sectors.erased());
-        self.next_id.saturating_add(ids) > recorded.id_limit
-            || self.place.spare_erased && !recorded.spare_erased
-            || erased.count > 0 && erased.end() != recorded.erased.end()
+        let has_erased = self.place.spare_erased && !recorded.spare_erased
+            || erased.count > 0 && erased.end() != recorded.erased.end();
+        self.next_id.saturating_add(ids) > recorded.id_limit || has_erased && !self.defers_erased()
     }
 
     /// The lowest id that has not been given out.

@@ -11,7 +11,7 @@ use crate::format::header::{STATE_RECORD, State, Usage};
 use crate::format::key::Key;
 use crate::format::record::{Kind, MAX_BODY, TAG_LEN, Tag};
 use crate::format::span::Span;
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 /// How far a pass has got with its transaction.
 pub(crate) struct Moves {
@@ -36,7 +36,7 @@ impl Moves {
     }
 }
 
-impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
+impl<F: Medium, const RAM: usize> Journal<F, RAM> {
     /// Programs what is staged, and says where it ends. Stops the pass if that did not take.
     pub(crate) async fn flush_in_pass(&mut self) -> Res<Addr> {
         let device = self.device();

@@ -9,12 +9,12 @@ use crate::bytes::copy;
 use crate::error::Res;
 use crate::format::geometry::Sector;
 use crate::format::header::{SEQUENCE_LEN, Sequence};
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 /// A format does not count on from a number this high, but erases the sector that has it.
 const TOO_HIGH: Sequence = Sequence(1 << 31);
 
-impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
+impl<F: Medium, const RAM: usize> Journal<F, RAM> {
     /// Whether a new volume can be numbered on from the one that is loaded.
     pub(crate) fn can_be_superseded(&self) -> bool {
         self.place.newest < TOO_HIGH

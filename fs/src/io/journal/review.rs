@@ -6,9 +6,9 @@ use crate::error::{Fault, Res};
 use crate::format::geometry::Sector;
 use crate::format::header::Erased;
 use crate::format::key::Id;
-use embedded_storage_async::nor_flash::ReadNorFlash;
+use crate::io::medium::ReadMedium;
 
-impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
+impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
     /// Reads all that a mount would read of the journal.
     pub(crate) async fn read_again(&mut self) -> Res {
         let (sector, mut scan) = (self.head_sector(), TailScan::START);

@@ -11,7 +11,7 @@ use crate::format::header::{Header, Sequence};
 use crate::format::key::{Part, space};
 use crate::format::record::{Kind, LEAD_LEN, TAG_LEN, Tag};
 use crate::format::span::Span;
-use embedded_storage_async::nor_flash::ReadNorFlash;
+use crate::io::medium::ReadMedium;
 
 /// What has become of a transaction.
 #[derive(PartialEq)]
@@ -22,7 +22,7 @@ enum Trial {
     Broken,
 }
 
-impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
+impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
     /// Lets a salvage go on past damage.
     pub(super) fn excuse(&mut self, fault: Fault) -> Res {
         ensure(

@@ -5,7 +5,7 @@ use super::cursor::{Cursor, Record};
 use crate::error::{Fault, Res};
 use crate::format::geometry::{Addr, Geometry};
 use crate::format::span::Span;
-use embedded_storage_async::nor_flash::{NorFlash, ReadNorFlash};
+use crate::io::medium::{Medium, ReadMedium};
 
 /// A walk through the tail's entries.
 pub(crate) struct TailScan {
@@ -40,7 +40,7 @@ impl TailScan {
     }
 }
 
-impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
+impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
     /// Moves a scan to the start of the tail's next sector, and says whether there is one.
     #[inline(never)]
     async fn enter_next(&mut self, scan: &mut TailScan) -> Res<bool> {
@@ -104,7 +104,7 @@ impl<F: ReadNorFlash, const RAM: usize> Journal<F, RAM> {
     }
 }
 
-impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
+impl<F: Medium, const RAM: usize> Journal<F, RAM> {
     /// Ends the tail of a salvage after the last entry that no loss comes before.
     pub(crate) async fn end_tail_at_loss(&mut self) -> Res {
         self.close_head()?;

@@ -17,7 +17,7 @@ use crate::format::header::{STATE_LEN, STATE_RECORD, State, Usage};
 use crate::format::key::{Key, PART_PREFIX};
 use crate::format::record::{Kind, SAME_LENGTH, TAG_LEN, Tag};
 use crate::format::span::Span;
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 /// The records of one transaction. They are added twice: first to be measured, and then to be written.
 pub(crate) struct Batch {
@@ -73,7 +73,7 @@ impl Batch {
     }
 }
 
-impl<F: NorFlash, const RAM: usize> Journal<F, RAM> {
+impl<F: Medium, const RAM: usize> Journal<F, RAM> {
     /// Starts the transaction that `batch` has measured.
     pub(crate) async fn begin(&mut self, batch: &mut Batch) {
         let records = batch.records;

@@ -11,15 +11,15 @@ use crate::error::{Error, Fault, Res, ensure, intact};
 use crate::format::frame::Seed;
 use crate::format::items::VERSION_LEN;
 use crate::format::key::{Key, space};
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 /// The keys of a volume. They need no state of their own.
-pub(super) struct KeyFace<'a, F: NorFlash, const RAM: usize> {
+pub(super) struct KeyFace<'a, F: Medium, const RAM: usize> {
     store: &'a mut Store<F, RAM>,
 }
 
 /// # Keys
-impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
+impl<F: Medium, const RAM: usize> Volume<F, RAM> {
     pub(super) fn keys(&mut self) -> KeyFace<'_, F, RAM> {
         KeyFace {
             store: &mut self.store,
@@ -112,7 +112,7 @@ fn value_item<'a>(key: &[u8], version: &'a [u8; VERSION_LEN], data: &'a [u8]) ->
     })
 }
 
-impl<F: NorFlash, const RAM: usize> KeyFace<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> KeyFace<'_, F, RAM> {
     #[inline(never)]
     async fn put(&mut self, key: &[u8], version: u16, value: &[u8]) -> Res {
         let version = version.to_be_bytes();

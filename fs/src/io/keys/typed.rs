@@ -3,11 +3,11 @@
 use super::Volume;
 use crate::bytes::front;
 use crate::error::Error;
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 use serde::{Deserialize, Serialize};
 
 /// # Keys with typed values
-impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
+impl<F: Medium, const RAM: usize> Volume<F, RAM> {
     /// Stores `value` with a schema version, encoding it in `scratch` first.
     ///
     /// The encoding does not describe itself, so give a type a new version whenever its fields change.

@@ -15,7 +15,7 @@ use crate::format::items::TIME_LEN;
 use crate::format::key::{Key, MAX_SEQ, PART_PREFIX};
 use crate::format::record::TAG_LEN;
 use crate::format::span::Span;
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 /// A run is at most this share of its log, so that dropping one loses little.
 pub(super) const RUNS_PER_LOG: u32 = 8;
@@ -50,7 +50,7 @@ struct Terms {
 }
 
 /// # Logs: appending
-impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
+impl<F: Medium, const RAM: usize> Volume<F, RAM> {
     /// Appends a record, and returns its sequence number.
     ///
     /// A ring drops its oldest records when it reaches its limit, and also when the volume is full.
@@ -83,7 +83,7 @@ impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
     }
 }
 
-impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
     #[inline(never)]
     async fn append(&mut self, log: Log, record: &Append<'_>) -> Res<u64> {
         let mut terms = Terms {

@@ -13,7 +13,7 @@ use crate::format::entries::Towards;
 use crate::format::geometry::{SLOT, TRANSACTION_MARKS};
 use crate::format::key::{Key, MAX_SEQ, PART_PREFIX};
 use crate::format::span::Span;
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 /// The most runs that one transaction can delete.
 const MAX_RUNS: u32 = 240;
@@ -46,7 +46,7 @@ struct Joined {
     len: u32,
 }
 
-impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
     /// Coalesces the log's newest runs if that is due. The log reads the same whether or not this happens.
     #[inline(never)]
     pub(crate) async fn coalesce(&mut self, log: Log) -> Res {

@@ -23,7 +23,7 @@ use crate::format::items::{ID_LEN, LogSettings};
 use crate::format::key::{Id, Key, MAX_SEQ, PART_PREFIX, Part, space};
 use crate::format::run::Run;
 use crate::format::span::Span;
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 const MIN_LOG_SIZE: u32 = 256;
 /// What a run counts towards its log's size, beside its records: its key in the journal and the index.
@@ -46,13 +46,13 @@ impl LogCache {
 }
 
 /// The logs of a volume.
-pub(super) struct LogFace<'a, F: NorFlash, const RAM: usize> {
+pub(super) struct LogFace<'a, F: Medium, const RAM: usize> {
     store: &'a mut Store<F, RAM>,
     cache: &'a mut LogCache,
 }
 
 /// # Logs
-impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
+impl<F: Medium, const RAM: usize> Volume<F, RAM> {
     pub(super) fn logs(&mut self) -> LogFace<'_, F, RAM> {
         LogFace {
             store: &mut self.store,
@@ -113,7 +113,7 @@ fn settings_key(log: Log) -> Key {
     Key::part(log.0, Part::LogSettings, &[])
 }
 
-impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
     /// Comes before any change to a log that does not bring the cache up to date.
     fn forget(&mut self) {
         self.cache.recent.0 = Log(Id::NONE);

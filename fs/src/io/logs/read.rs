@@ -9,10 +9,10 @@ use crate::format::items::TIME_LEN;
 use crate::format::record::Tag;
 use crate::format::run::{MIN_RECORD, Place};
 use crate::format::span::Span;
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 /// # Logs: reading
-impl<F: NorFlash, const RAM: usize> Volume<F, RAM> {
+impl<F: Medium, const RAM: usize> Volume<F, RAM> {
     /// Reads the next record at a cursor into `buffer`; `None` at the end of the log.
     ///
     /// After [`BufferTooSmall`](Error::BufferTooSmall) the same record is still next. After
@@ -46,7 +46,7 @@ while let Some(record) = volume.next_record(&mut records, &mut buffer).await? {
     }
 }
 
-impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
     /// The frame of the record at `place`, or of the next that can be found if its tag is damaged. Moves
     /// `place` to the record after.
     pub(super) async fn step_in_run(&mut self, run: &Run, place: &mut Place) -> Res<Option<Span>> {

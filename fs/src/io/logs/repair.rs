@@ -11,7 +11,7 @@ use crate::format::key::{Key, MAX_SEQ, PART_PREFIX, Part, space};
 use crate::format::record::TAG_LEN;
 use crate::format::run::Run;
 use crate::format::span::Span;
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 /// What is to be kept of a run with a damaged record: all before that, and all from the next intact one on.
 struct Cut {
@@ -30,7 +30,7 @@ struct Ends {
     next: u64,
 }
 
-impl<F: NorFlash, const RAM: usize> LogFace<'_, F, RAM> {
+impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
     /// Whether nothing is known to be lost of the log whose name has this key. A lost part of the index shows
     /// as that only if it leaves a gap between two runs.
     #[inline(never)]

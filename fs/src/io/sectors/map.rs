@@ -5,12 +5,12 @@ use crate::bytes::{front, front_mut, rest, rest_mut};
 use crate::error::{Fault, Res, ensure};
 use crate::format::geometry::{Addr, Sector};
 use crate::format::header::Erased;
-use embedded_storage_async::nor_flash::ReadNorFlash;
+use crate::io::medium::ReadMedium;
 
 /// What the index needs of the RAM: room for two of the longest entries.
 const MIN_LENT: usize = 160;
 
-impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
+impl<F: ReadMedium, const RAM: usize> Sectors<F, RAM> {
     fn map_len(&self) -> usize {
         usize::from(self.geometry().sectors).div_ceil(8)
     }
@@ -20,6 +20,10 @@ impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
         let len = self.map_len();
         ensure(RAM >= len + MIN_LENT, Fault::ram_too_small(len + MIN_LENT))?;
         self.known = Known::NOTHING;
+        // An error may have been that of the erase in the background.
+        if let Some(errand) = self.device.errand_mut() {
+            errand.job = None;
+        }
         self.use_all();
         Ok(())
     }
@@ -148,7 +152,7 @@ impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
 }
 
 #[cfg(feature = "stats")]
-impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
+impl<F: ReadMedium, const RAM: usize> Sectors<F, RAM> {
     /// Exchanges the map and its counts with a copy, for an audit that must leave no trace.
     pub(crate) fn swap_map(&mut self, map: &mut [u8], counts: &mut [u16; 2]) {
         let len = self.map_len();

@@ -18,7 +18,7 @@ use crate::api::config::Config;
 use crate::error::{Fault, Res, ensure};
 use crate::format::geometry::{Addr, Geometry, MaybeSector, Sector};
 use crate::format::header::Erased;
-use embedded_storage_async::nor_flash::{NorFlash, ReadNorFlash};
+use crate::io::medium::{Medium, ReadMedium};
 
 /// A call gives up after this many failed read-backs. One that was ignored counts as several.
 const MAX_STRIKES: u8 = 16;
@@ -62,7 +62,7 @@ impl Known {
 }
 
 #[repr(C)] // Small, busy fields first, where short instructions reach them.
-pub(super) struct Sectors<F: ReadNorFlash, const RAM: usize> {
+pub(super) struct Sectors<F: ReadMedium, const RAM: usize> {
     known: Known,
     /// Failed read-backs in this call.
     strikes: u8,
@@ -75,7 +75,7 @@ pub(super) struct Sectors<F: ReadNorFlash, const RAM: usize> {
     bytes: [u8; RAM],
 }
 
-impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
+impl<F: ReadMedium, const RAM: usize> Sectors<F, RAM> {
     pub(super) const fn new(flash: F, config: Config) -> Self {
         Self {
             known: Known::NOTHING,
@@ -167,7 +167,7 @@ impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
     }
 }
 
-impl<F: NorFlash, const RAM: usize> Sectors<F, RAM> {
+impl<F: Medium, const RAM: usize> Sectors<F, RAM> {
     /// Ends a piece of writing. Deals with a failed read-back if there was one, and says whether the
     /// work must be done again.
     pub(super) fn take_failure(&mut self) -> Res<bool> {

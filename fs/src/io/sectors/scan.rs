@@ -9,7 +9,7 @@ use crate::bytes::{Reader, copy, is_blank, rest};
 use crate::format::frame::{Checksum, Seed};
 use crate::format::geometry::{Addr, Sector};
 use crate::format::header::{MAGIC, SEQUENCE_LEN, Sequence};
-use embedded_storage_async::nor_flash::ReadNorFlash;
+use crate::io::medium::ReadMedium;
 
 /// Orders journal sectors, even if an earlier volume has left one with the same sequence number.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -32,7 +32,7 @@ enum Start {
     Doubtful,
 }
 
-impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
+impl<F: ReadMedium, const RAM: usize> Sectors<F, RAM> {
     /// The highest rank below `limit`. No sector may be known to be free, as the map is borrowed for this: a
     /// sector is marked as free while its reading is in doubt.
     pub(crate) async fn newest_below(&mut self, limit: Rank) -> Option<Rank> {

@@ -6,7 +6,8 @@ use crate::bytes::copy;
 use crate::error::Res;
 use crate::format::geometry::{MIN_SECTOR, MaybeSector, Sector};
 use crate::format::header::{WEAR_LEN, decode_wear, encode_wear};
-use embedded_storage_async::nor_flash::{NorFlash, ReadNorFlash};
+use crate::io::background::Job;
+use crate::io::medium::{Medium, ReadMedium};
 
 /// The most sectors in one erase.
 const MAX_BLOCK: usize = (BLOCK / MIN_SECTOR) as usize;
@@ -15,8 +16,12 @@ const WEAR_GAP: u32 = 24;
 /// How many free sectors are compared to find a worn one for cold data.
 const WORN_CANDIDATES: usize = 32;
 
-impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
+impl<F: ReadMedium, const RAM: usize> Sectors<F, RAM> {
     pub(crate) async fn erase_count(&mut self, sector: Sector) -> Option<u32> {
+        let job = self.device.errand().and_then(|errand| errand.job);
+        if let Some(job) = job.filter(|job| job.sector == sector) {
+            return Some(job.count);
+        }
         let (at, mut bytes) = (self.geometry().end(sector), [0; WEAR_LEN]);
         copy(&mut bytes, self.device.confirmed(at, WEAR_LEN).await);
         decode_wear(bytes)
@@ -124,7 +129,7 @@ impl<F: ReadNorFlash, const RAM: usize> Sectors<F, RAM> {
     }
 }
 
-impl<F: NorFlash, const RAM: usize> Sectors<F, RAM> {
+impl<F: Medium, const RAM: usize> Sectors<F, RAM> {
     /// Erases up to a block of sectors in one call, and writes their erase counts back.
     pub(crate) async fn erase(&mut self, first: Sector, count: u16) {
         let geometry = self.geometry();
@@ -141,6 +146,45 @@ impl<F: NorFlash, const RAM: usize> Sectors<F, RAM> {
         for (count, sector) in counts.iter().zip(sectors) {
             self.record_erase(sector, count + 1, guess.is_some()).await;
         }
+    }
+
+    /// Starts erasing a sector in the background.
+    pub(crate) async fn launch_erase(&mut self, sector: Sector) {
+        let (geometry, known) = (self.geometry(), self.erase_count(sector).await);
+        let count = match known {
+            Some(count) => count,
+            None => self.guess_erase_count(sector).await,
+        };
+        let is_guessed = known.is_none();
+        if self
+            .device
+            .launch_erase(geometry.start(sector), geometry.sector_size())
+            .await
+            && let Some(errand) = self.device.errand_mut()
+        {
+            errand.job = Some(Job {
+                sector,
+                count,
+                is_guessed,
+            });
+            errand.credit = errand.credit.saturating_sub(1);
+        }
+    }
+
+    /// Waits for that erase, and writes the count back. Returns the sector if it is now erased. One that has failed is
+    /// left to fail again when it is needed, in a call that can go round it.
+    pub(crate) async fn complete_erase(&mut self) -> Option<Sector> {
+        self.device
+            .errand()?
+            .job
+            .filter(|_| self.device.is_sound())?;
+        self.device.wait_for_erase().await;
+        let job = self.device.errand_mut()?.job.take()?;
+        self.record_erase(job.sector, job.count + 1, job.is_guessed)
+            .await;
+        let is_erased = self.device.is_sound();
+        self.device.take_failure();
+        is_erased.then_some(job.sector)
     }
 
     #[inline(never)]

@@ -3,13 +3,13 @@
 use super::Store;
 use crate::error::Res;
 use crate::format::geometry::Sector;
+use crate::io::medium::Medium;
 use crate::plan::Survey;
-use embedded_storage_async::nor_flash::NorFlash;
 
 /// What a figure is, its value, and the limit that it is above.
 pub(crate) type Excess = (&'static str, u32, u32);
 
-impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// Takes a census, compares it with what the store believed, and then forgets it, so that it hides
     /// nothing from the calls that follow. Returns a figure that is above its limit, if one is.
     pub(crate) async fn audit(&mut self) -> Res<Option<Excess>> {

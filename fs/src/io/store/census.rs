@@ -12,10 +12,10 @@ use crate::error::Res;
 use crate::events::Event;
 use crate::format::geometry::{Addr, SLOT, Sector};
 use crate::format::key::space;
+use crate::io::medium::Medium;
 use crate::plan::{Load, Margin, SURVEY_LEN, Survey};
-use embedded_storage_async::nor_flash::NorFlash;
 
-impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// Makes the free sectors and the ledger exact.
     pub(super) async fn count(&mut self) -> Res {
         self.census(&mut Survey::new(Sector(0), &mut [])).await

@@ -6,13 +6,13 @@ use super::sectors::Content;
 use crate::error::{Fault, Res};
 use crate::events::Event;
 use crate::format::geometry::Sector;
+use crate::io::medium::Medium;
 use crate::plan::{self, Load, Margin, Places, SURVEY_LEN, Step, Survey, Victims};
-use embedded_storage_async::nor_flash::NorFlash;
 
 /// How many surveys are compared when none has an easy gain.
 const SURVEYS_COMPARED: u16 = 4;
 
-impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// Runs the pass that `step` asks for. Says whether there was one to run.
     pub(super) async fn collect(&mut self, step: Step) -> Res<bool> {
         let (mut victims, margin) = (Victims::NONE, self.margin());

@@ -7,9 +7,9 @@ use crate::error::{Fault, Res, ensure};
 use crate::format::geometry::Addr;
 use crate::format::header::Usage;
 use crate::format::key::Id;
+use crate::io::medium::Medium;
 use crate::ledger::Charge;
 use crate::plan::{Margin, Need, Step, Urgency};
-use embedded_storage_async::nor_flash::NorFlash;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Round {
@@ -129,7 +129,7 @@ impl Draft {
     }
 }
 
-impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// Drives a transaction. The caller adds its records each time this returns `true`:
     ///
     /// ```text

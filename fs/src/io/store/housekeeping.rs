@@ -4,8 +4,8 @@ use super::{Draft, Store};
 use crate::error::{Fault, Res};
 use crate::format::geometry::TRANSACTION_MARKS;
 use crate::format::header::STATE_RECORD;
+use crate::io::medium::Medium;
 use crate::plan::{self, Need, Step, Urgency};
-use embedded_storage_async::nor_flash::NorFlash;
 
 /// The most steps of the backlog that are done after one write.
 const BACKLOG_AFTER_WRITE: u32 = 12;
@@ -21,7 +21,7 @@ pub(super) enum Pace {
     Maintained,
 }
 
-impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// Follows a write with a bounded amount of housekeeping. What fails here is left for later.
     pub(crate) async fn after_write(&mut self, has_succeeded: bool) {
         let has_written = has_succeeded && self.call.has_stored;
@@ -34,7 +34,8 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         if !has_written {
             return;
         }
-        let has_time = match core::mem::replace(&mut self.pace, Pace::Writing) {
+        let pace = core::mem::replace(&mut self.pace, Pace::Writing);
+        let has_time = match pace {
             // A device that writes once in each boot has no other call to do it in.
             Pace::Booted => true,
             Pace::Writing => !self.call.has_made_room,
@@ -44,12 +45,39 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
         if is_clear && has_time {
             let _ = self.work_ahead(Urgency::AfterWrite).await;
         }
+        // A device that writes once in each boot would lose power in every such erase.
+        if self.erases_in_background()
+            && pace != Pace::Booted
+            && !self.dirty
+            && !self.journal().is_closed()
+        {
+            self.dirty = true;
+            self.dirty = self.journal_mut().erase_in_background().await.is_err();
+        }
+    }
+
+    /// Whether erases are left to run between calls. Each call must then [`release`](Self::release) the flash.
+    #[inline(always)]
+    pub(crate) fn erases_in_background(&self) -> bool {
+        self.device().errand().is_some()
+    }
+
+    /// Lets the erase in the background run on, as a call ends.
+    pub(crate) fn release(&mut self) -> impl Future<Output = ()> {
+        self.device_mut().release()
     }
 
     /// Does one step of the work that writes would otherwise wait for. Says whether there was any.
     pub(crate) async fn maintain(&mut self) -> Res<bool> {
         self.enter_to_write().await?;
         self.earn_credit();
+        if let Some(errand) = self.device_mut().errand_mut() {
+            // The power may be switched off next, so the chip is left idle and what is erased is recorded.
+            errand.used = 0;
+            self.dirty = true;
+            self.journal_mut().take_in_erase().await;
+            self.dirty = false;
+        }
         let worked = self.idle_step().await;
         // Sectors taken when idle earn no early collections, so idle work comes to an end.
         self.sectors_mut().count_taken();
@@ -87,7 +115,11 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
             }
             self.sectors_mut().rove().await;
         }
-        self.work_ahead(Urgency::Idle).await
+        let worked = self.work_ahead(Urgency::Idle).await?;
+        if self.erases_in_background() {
+            retrying!(self, self.record_state().await)?;
+        }
+        Ok(worked)
     }
 
     fn earn_credit(&mut self) {
@@ -125,6 +157,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
                 return Ok(false);
             };
             let worked = match step {
+                Step::Erase(_) if urgency != Urgency::Idle && self.erases_in_background() => false,
                 Step::Erase(wanted) => self.erase_ahead(wanted, urgency).await?,
                 _ => self.run(step).await?,
             };

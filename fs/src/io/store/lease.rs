@@ -10,9 +10,9 @@ use crate::format::extent::Extent;
 use crate::format::geometry::Addr;
 use crate::format::key::{Id, Part};
 use crate::format::span::Span;
+use crate::io::medium::Medium;
 use crate::ledger::{Charge, Promise};
 use crate::plan::{Need, Victims};
-use embedded_storage_async::nor_flash::NorFlash;
 
 #[derive(Clone, Copy)]
 pub(super) struct Lease {
@@ -39,7 +39,7 @@ impl Lease {
 }
 
 /// Leases are named by their writer's number.
-impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+impl<F: Medium, const RAM: usize> Store<F, RAM> {
     fn lease(&mut self, writer: usize) -> Res<&mut Lease> {
         self.leases.get_mut(writer).ok_or(Fault::Stale)
     }

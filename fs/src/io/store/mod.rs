@@ -37,9 +37,9 @@ use crate::api::config::Config;
 use crate::error::{Error, Fault, Res, ensure};
 use crate::events::Event;
 use crate::format::geometry::{Geometry, Sector};
+use crate::io::medium::Medium;
 use crate::ledger::{Ledger, Rates};
 use crate::plan::{Margin, Need};
-use embedded_storage_async::nor_flash::NorFlash;
 use housekeeping::Pace;
 use lease::Lease;
 
@@ -74,7 +74,7 @@ impl Call {
 }
 
 #[repr(C)] // Small, busy fields first, where short instructions reach them.
-pub(super) struct Store<F: NorFlash, const RAM: usize> {
+pub(super) struct Store<F: Medium, const RAM: usize> {
     mounted: bool,
     /// The view may disagree with the flash, because something that changed either has not finished.
     dirty: bool,
@@ -95,7 +95,7 @@ pub(super) struct Store<F: NorFlash, const RAM: usize> {
     leases: [Lease; MAX_WRITERS],
 }
 
-impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+impl<F: Medium, const RAM: usize> Store<F, RAM> {
     pub(super) const fn new(flash: F, config: Config) -> Self {
         Self {
             mounted: false,

@@ -13,13 +13,13 @@ use crate::format::geometry::Sector;
 use crate::format::header::Erased;
 use crate::format::key::Part;
 use crate::format::span::Span;
+use crate::io::medium::Medium;
 use crate::ledger::{Ledger, Rates};
-use embedded_storage_async::nor_flash::NorFlash;
 
 /// How many free sectors are considered in place of a failed spare, while a transaction is in doubt.
 const CANDIDATES: usize = 32;
 
-impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// Checks the configuration, and forgets any earlier mount.
     pub(super) fn configure(&mut self) -> Res {
         self.start_call();

@@ -13,12 +13,12 @@ use crate::error::{Res, intact};
 use crate::events::Event;
 use crate::format::entries::Towards;
 use crate::format::key::{Id, Key, PART_PREFIX, Part, space};
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 /// The keys deleted by one commit. It must fit the headroom of a full volume.
 const BATCH: usize = 12;
 
-impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// Purges one batch, and says whether there was one.
     #[inline(never)]
     pub(super) async fn purge(&mut self) -> Res<bool> {

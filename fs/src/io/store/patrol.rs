@@ -7,8 +7,8 @@ use crate::api::report::Patrol;
 use crate::error::{Res, intact};
 use crate::format::geometry::{SLOT, Sector};
 use crate::format::key::{Key, space};
+use crate::io::medium::Medium;
 use crate::plan::{Need, Step, Urgency, Victims};
-use embedded_storage_async::nor_flash::NorFlash;
 
 /// What looking up an item counts as, against the slot's worth of bytes that one step reads.
 const LOOKUP_COST: u32 = 256;
@@ -21,7 +21,7 @@ enum Finding {
     Item(Sector),
 }
 
-impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// Does one step, and says whether the round goes on.
     pub(crate) async fn patrol(&mut self, patrol: &mut Patrol) -> Res<bool> {
         self.enter_to_write().await?;

@@ -10,10 +10,10 @@ use crate::format::key::Key;
 use crate::format::record::LEAD_LEN;
 use crate::format::span::Span;
 use crate::format::syndrome::Syndrome;
-use embedded_storage_async::nor_flash::NorFlash;
+use crate::io::medium::Medium;
 
 // The lookups hand on the future below, since an `async fn` round it would cost code and RAM.
-impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// The item stored under `key`.
     pub(crate) fn get(&mut self, key: &[u8]) -> impl Future<Output = Res<Option<Span>>> {
         self.index.get(key)

@@ -8,8 +8,8 @@ use crate::format::geometry::{Addr, TRANSACTION_MARKS};
 use crate::format::key::{Key, Part, space};
 use crate::format::record::{Kind, TAG_LEN};
 use crate::format::span::{SPAN_LEN, Span};
+use crate::io::medium::Medium;
 use crate::ledger::Charge;
-use embedded_storage_async::nor_flash::NorFlash;
 
 /// The content of an item that is one frame.
 #[derive(Clone, Copy)]
@@ -51,7 +51,7 @@ pub(crate) enum Link {
     Piece,
 }
 
-impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// Adds a record's tag and key, and says whether its body of `len` bytes is to be pushed now.
     async fn add_record(&mut self, draft: &mut Draft, kind: Kind, key: &Key, len: u32) -> bool {
         // Looking in the table is worth its time only in a long transaction.
@@ -243,7 +243,7 @@ impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
 }
 
 /// Transactions of one record.
-impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// Stores an item under a key, unless it is there already.
     pub(crate) async fn replace(&mut self, key: &Key, item: Item<'_>) -> Res {
         let old = intact(self.get(key).await)?;

@@ -10,8 +10,8 @@ use crate::format::geometry::{Addr, Sector};
 use crate::format::key::{Id, Key};
 use crate::format::run::MIN_RECORD;
 use crate::format::span::Span;
+use crate::io::medium::Medium;
 use crate::plan::{Load, SURVEY_LEN, Survey, Victims};
-use embedded_storage_async::nor_flash::NorFlash;
 
 /// More ids than the transactions of a whole tail give out. Handles must not find them in use again.
 const LOST_IDS: u32 = 1 << 16;
@@ -25,7 +25,7 @@ pub(crate) struct Findings {
     pub has_lost_nodes: bool,
 }
 
-impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// Loads the volume, as a salvage if it is damaged. This only reads. It gives `Damaged` if not even a head
     /// is left.
     pub(crate) async fn assess(&mut self) -> Res<Findings> {

@@ -8,10 +8,10 @@ use super::index::Passed;
 use crate::error::Res;
 use crate::events::Event;
 use crate::format::geometry::Sector;
+use crate::io::medium::Medium;
 use crate::plan::{Candidates, Load, SURVEY_LEN, Survey, Victims};
-use embedded_storage_async::nor_flash::NorFlash;
 
-impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// Says whether there is a rescue worth running.
     #[inline(never)] // The survey is off the stack before the pass starts.
     pub(super) async fn choose_rescue(&mut self, victims: &mut Victims) -> Res<bool> {

@@ -3,14 +3,14 @@
 use super::Store;
 use super::sectors::Content;
 use crate::error::{Fault, Res, ensure};
+use crate::io::medium::Medium;
 use crate::ledger::{Charge, Verdict};
 use crate::plan::{self, Facts, Margin, Need, Step, Urgency};
-use embedded_storage_async::nor_flash::NorFlash;
 
 /// How often an operation may ask for room without storing anything. Only damaged flash gets that far.
 const MAX_RETRIES: u8 = 40;
 
-impl<F: NorFlash, const RAM: usize> Store<F, RAM> {
+impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// Whether `more` fits. Before the answer is no, all orphans are purged and a census is taken, so no
     /// `space`, `maintain` or mount can make it yes.
     pub(crate) fn has_room(&mut self, more: &Charge) -> Res<bool> {
