@@ -6,11 +6,13 @@
 use std::cell::RefCell;
 use std::ops::{Add, Sub};
 use std::rc::Rc;
+use std::time::Duration;
 
 use anyhow::{Result, anyhow, ensure};
 use embedded_storage::nor_flash::ReadNorFlash;
 use embedded_storage::nor_flash::{ErrorType, NorFlash, NorFlashError, NorFlashErrorKind};
 use embedded_storage_async::nor_flash as asynch;
+use norlog_erase::BackgroundErase;
 use norlog_sim::{Chip, Flash, Part, Phase};
 use norlog_w25::{Bus, Command, Data, Lines, Persistence, W25};
 
@@ -20,6 +22,9 @@ pub const KIB: u32 = 1024;
 pub const MIB: u32 = 1024 * KIB;
 pub const SECTOR: u32 = 4 * KIB;
 pub const BLOCK: u32 = 64 * KIB;
+
+/// The time between two calls, for a store that erases in the background.
+const GAP: Duration = Duration::from_millis(1);
 
 /// What lies between a store and the array.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,9 +39,12 @@ pub enum Link {
     Quad,
     /// The driver and a W25X16 on one data line.
     W25X16,
+    /// As `Single`, with time between calls for the chip to erase in.
+    Background,
 }
 
 impl Link {
+    /// Those that are compared with each other.
     pub const ALL: [Self; 5] = [
         Self::Array,
         Self::Single,
@@ -52,6 +60,7 @@ impl Link {
             Self::Dual => "dual",
             Self::Quad => "quad",
             Self::W25X16 => "w25x16",
+            Self::Background => "background",
         }
     }
 
@@ -122,12 +131,42 @@ impl Access<'_> {
     }
 }
 
-type Driver = Box<dyn FnMut(Access<'_>) -> Result<(), NorFlashErrorKind>>;
+/// A driver on any bus.
+trait Driver {
+    fn perform(&mut self, access: Access<'_>) -> Result<(), NorFlashErrorKind>;
+
+    /// Says whether the erase is then suspended.
+    fn steer(&mut self, control: Control) -> Result<bool, NorFlashErrorKind>;
+}
+
+/// The calls of `BackgroundErase`.
+enum Control {
+    Start(u32, u32),
+    Suspend,
+    Resume,
+    Finish,
+}
+
+impl<F: BackgroundErase> Driver for F {
+    fn perform(&mut self, access: Access<'_>) -> Result<(), NorFlashErrorKind> {
+        access.on(self)
+    }
+
+    fn steer(&mut self, control: Control) -> Result<bool, NorFlashErrorKind> {
+        match control {
+            Control::Start(from, to) => self.start_erase(from, to).map(|()| false),
+            Control::Suspend => self.suspend_erase(),
+            Control::Resume => self.resume_erase().map(|()| false),
+            Control::Finish => self.finish_erase().map(|()| false),
+        }
+        .map_err(|error| error.kind())
+    }
+}
 
 /// A driver with its chip. The time is the chip's own, so it includes polling.
 struct Driven {
     chip: Chip,
-    driver: Driver,
+    driver: Box<dyn Driver>,
     times: Work,
 }
 
@@ -144,7 +183,7 @@ impl Driven {
         }
         Ok(Self {
             chip,
-            driver: Box::new(move |access| access.on(&mut flash)),
+            driver: Box::new(flash),
             times: Work::default(),
         })
     }
@@ -156,8 +195,15 @@ impl Driven {
             Access::Erase(..) => &mut self.times.erase,
         };
         let start = self.chip.now();
-        let result = (self.driver)(access);
+        let result = self.driver.perform(access);
         *account += (self.chip.now() - start).as_nanos() as u64;
+        result
+    }
+
+    fn steer(&mut self, control: Control) -> Result<bool, NorFlashErrorKind> {
+        let start = self.chip.now();
+        let result = self.driver.steer(control);
+        self.times.erase += (self.chip.now() - start).as_nanos() as u64;
         result
     }
 }
@@ -200,6 +246,7 @@ impl<const LINES: u8> Bus for Controller<LINES> {
 pub struct Device {
     array: Flash,
     size: u32,
+    link: Link,
     driven: Option<Rc<RefCell<Driven>>>,
 }
 
@@ -209,7 +256,7 @@ impl Device {
         let array = Flash::new(size as usize);
         let driven = match link {
             Link::Array => None,
-            Link::Single => Some(Driven::start::<1>(Part::W25Q16BV, &array)?),
+            Link::Single | Link::Background => Some(Driven::start::<1>(Part::W25Q16BV, &array)?),
             Link::Dual => Some(Driven::start::<2>(Part::W25Q16BV, &array)?),
             Link::Quad => Some(Driven::start::<4>(Part::W25Q16BV, &array)?),
             Link::W25X16 => Some(Driven::start::<1>(Part::W25X16, &array)?),
@@ -218,12 +265,29 @@ impl Device {
         Ok(Self {
             array,
             size,
+            link,
             driven,
         })
     }
 
     pub fn size(&self) -> u32 {
         self.size
+    }
+
+    pub fn erases_between_calls(&self) -> bool {
+        self.link == Link::Background
+    }
+
+    /// Lets the time between two calls pass, which is charged to nobody.
+    pub fn rest(&self) {
+        if let Some(driven) = self.driven.as_ref().filter(|_| self.erases_between_calls()) {
+            driven.borrow().chip.advance(GAP);
+        }
+    }
+
+    fn steer(&mut self, control: Control) -> Result<bool, NorFlashErrorKind> {
+        let driven = self.driven.as_ref().ok_or(NorFlashErrorKind::Other)?;
+        driven.borrow_mut().steer(control)
     }
 
     /// All work so far.
@@ -292,6 +356,24 @@ impl NorFlash for Device {
 
     fn write(&mut self, offset: u32, bytes: &[u8]) -> Result<(), Self::Error> {
         self.perform(Access::Program(offset, bytes))
+    }
+}
+
+impl BackgroundErase for Device {
+    fn start_erase(&mut self, from: u32, to: u32) -> Result<(), Self::Error> {
+        self.steer(Control::Start(from, to)).map(drop)
+    }
+
+    fn suspend_erase(&mut self) -> Result<bool, Self::Error> {
+        self.steer(Control::Suspend)
+    }
+
+    fn resume_erase(&mut self) -> Result<(), Self::Error> {
+        self.steer(Control::Resume).map(drop)
+    }
+
+    fn finish_erase(&mut self) -> Result<(), Self::Error> {
+        self.steer(Control::Finish).map(drop)
     }
 }
 

@@ -5,7 +5,7 @@
 
 use crate::device::Link;
 use crate::report::number;
-use crate::row::{Contender, Metric, Row, Rows};
+use crate::row::{Metric, Row, Rows};
 use crate::targets;
 
 /// How much the driver and its polling may add to the cost model's figure.
@@ -15,7 +15,7 @@ const DRIVER_ALLOWANCE: f64 = 1.10;
 fn tolerance(metric: Metric) -> Option<f64> {
     use Metric::*;
     match metric {
-        Mean | Total | Sum | Programmed | Erases | Ram | Values => Some(0.03),
+        Mean | Total | Sum | Programmed | Erases | Ram | Values | Kib => Some(0.03),
         P99 | Max | Wear => Some(0.10),
         // These depend on the compiler and on the processor too.
         Instructions => Some(0.30),
@@ -56,8 +56,8 @@ fn regressions<'a>(old: &'a Row, new: &'a Row) -> impl Iterator<Item = String> +
     old.figures.iter().filter_map(|(&metric, &was)| {
         let (tolerance, now) = (tolerance(metric)?, new.get(metric).unwrap_or(f64::NAN));
         let holds = match new.store {
-            Contender::Norlog if metric.more_is_better() => now >= was * (1.0 - tolerance),
-            Contender::Norlog => now <= was * (1.0 + tolerance),
+            store if store.is_norlog() && metric.more_is_better() => now >= was * (1.0 - tolerance),
+            store if store.is_norlog() => now <= was * (1.0 + tolerance),
             _ => metric == Metric::Instructions || (now - was).abs() <= was * tolerance,
         };
         let (name, store, unit) = (&new.name, new.store.name(), metric.unit());
@@ -77,7 +77,7 @@ fn driver_cost(rows: &Rows, row: &Row) -> Option<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use Contender::{Littlefs, Norlog};
+    use crate::row::Contender::{self, Littlefs, Norlog};
 
     fn rows(figures: &[(&str, Contender, Metric, f64)]) -> Rows {
         let row = |&(name, store, metric, value)| Row::new(name, store).with(metric, value);

@@ -79,7 +79,9 @@ impl Options {
     }
 
     pub fn runs(&self, store: Contender) -> bool {
-        store.is_built() && (self.stores.is_empty() || self.stores.contains(&store))
+        let is_chosen =
+            |chosen: &Contender| *chosen == store || chosen.is_norlog() && store.is_norlog();
+        store.is_built() && (self.stores.is_empty() || self.stores.iter().any(is_chosen))
     }
 
     pub fn runs_everything(&self) -> bool {

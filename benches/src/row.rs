@@ -29,10 +29,14 @@ pub enum Contender {
     LittlefsCycles100,
     /// sequential-storage with static data left outside its partition.
     SequentialApart,
+    /// norlog, doing the same work on one log or file, a record at a time.
+    Alone,
+    /// No store: one sector erase.
+    Erase,
 }
 
 impl Contender {
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 11] = [
         Self::Norlog,
         Self::Littlefs,
         Self::Sequential,
@@ -42,6 +46,8 @@ impl Contender {
         Self::Littlefs64k,
         Self::LittlefsCycles100,
         Self::SequentialApart,
+        Self::Alone,
+        Self::Erase,
     ];
     /// What norlog is compared with.
     pub const PEERS: [Self; 3] = [Self::Littlefs, Self::Sequential, Self::Floor];
@@ -57,7 +63,18 @@ impl Contender {
             Self::Littlefs64k => "littlefs-64k",
             Self::LittlefsCycles100 => "littlefs-cycles100",
             Self::SequentialApart => "sequential-storage-apart",
+            Self::Alone => "alone",
+            Self::Erase => "erase",
         }
+    }
+
+    pub fn is_norlog(self) -> bool {
+        matches!(self, Self::Norlog | Self::Alone)
+    }
+
+    /// Whether it is another store, and not norlog or a yardstick.
+    pub fn is_rival(self) -> bool {
+        !self.is_norlog() && !matches!(self, Self::Floor | Self::Erase)
     }
 
     pub fn is_littlefs(self) -> bool {
@@ -124,13 +141,15 @@ pub enum Metric {
     Wear,
     /// Values that fit.
     Values,
+    /// KiB of data that fit.
+    Kib,
     /// Instructions per call.
     Instructions,
 }
 
 impl Metric {
     pub fn more_is_better(self) -> bool {
-        self == Self::Values
+        matches!(self, Self::Values | Self::Kib)
     }
 
     pub fn unit(self) -> &'static str {
@@ -138,6 +157,7 @@ impl Metric {
             Self::Programmed | Self::Ram | Self::IndexSize => "bytes",
             Self::Erases | Self::Wear => "erases",
             Self::Values => "values",
+            Self::Kib => "KiB",
             Self::Instructions => "instructions",
             _ => "ms",
         }

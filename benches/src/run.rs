@@ -152,7 +152,12 @@ fn write_json(rows: &Rows, path: &Path) -> Result<()> {
     }
     let mut figures = Vec::new();
     for target in &targets::ALL {
-        for store in [Contender::Norlog].into_iter().chain(Contender::PEERS) {
+        let others = [Contender::Alone, Contender::Erase];
+        for store in [Contender::Norlog]
+            .into_iter()
+            .chain(Contender::PEERS)
+            .chain(others)
+        {
             let (id, value) = (target.id, target.figure(rows, store));
             figures.extend(value.map(|value| Figure { id, store, value }));
         }

@@ -1,7 +1,7 @@
-//! The targets. Each is a ratio of norlog's figure to one peer's.
+//! The targets. Each is a ratio of norlog's figure to one peer's, or to a yardstick.
 
-use crate::row::Contender::{self, Littlefs, Norlog, Sequential};
-use crate::row::Metric::{self, Max, Mean, Sum, Total, Values, Wear};
+use crate::row::Contender::{self, Alone, Erase, Littlefs, Norlog, Sequential};
+use crate::row::Metric::{self, Kib, Max, Mean, Sum, Total, Values, Wear};
 use crate::row::Rows;
 
 pub struct Target {
@@ -30,9 +30,9 @@ const fn target(
 }
 
 #[rustfmt::skip]
-pub const ALL: [Target; 30] = [
+pub const ALL: [Target; 46] = [
     target("config.mean",       "config",       Mean,   0.25,  Littlefs),
-    target("config.max",        "config",       Max,    0.8,   Littlefs),
+    target("config.max",        "config",       Max,    1.25,  Sequential),
     target("config.idle.total", "config.idle",  Total,  0.8,   Sequential),
     target("config.idle.max",   "config.idle",  Max,    0.06,  Sequential),
     target("config1000.mean",   "config1000",   Mean,   0.14,  Littlefs),
@@ -61,6 +61,23 @@ pub const ALL: [Target; 30] = [
     target("fit.64k.200b",      "fit.64k.200b", Values, 2.5,   Littlefs),
     target("fit.2m.200b",       "fit.2m.200b",  Values, 3.4,   Littlefs),
     target("fit.2m.32b",        "fit.2m.32b",   Values, 0.7,   Sequential),
+
+    target("logs2.mean",             "logs2",             Mean,   2.5,  Alone),
+    target("logs8.mean",             "logs8",             Mean,   3.0,  Alone),
+    target("logs2.fit",              "logs2.fit",         Values, 0.75, Alone),
+    target("mixed.mean",             "mixed",             Mean,   1.7,  Alone),
+    target("files2.fit",             "files2.fit",        Kib,    0.9,  Alone),
+    target("burst.mean",             "burst",             Mean,   0.85, Alone),
+    target("256k.50.mean",           "hostile.256k.50",   Mean,   0.3,  Littlefs),
+    target("256k.50.max",            "hostile.256k.50",   Max,    1.0,  Littlefs),
+    target("256k.75.max",            "hostile.256k.75",   Max,    1.2,  Littlefs),
+    target("256k.90.max",            "hostile.256k.90",   Max,    2.5,  Littlefs),
+    target("3m.max",                 "hostile.3m",        Max,    7.0,  Erase),
+    target("config.background.mean", "config.background", Mean,   0.6,  Sequential),
+    target("config.background.max",  "config.background", Max,    0.25, Sequential),
+    target("log.background.mean",    "log.background",    Mean,   0.6,  Sequential),
+    target("log.background.max",     "log.background",    Max,    0.25, Sequential),
+    target("fit.256k.mid",           "fit.256k.mid",      Kib,    0.82, Sequential),
 ];
 
 impl Target {

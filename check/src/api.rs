@@ -12,13 +12,13 @@ use norlog::{
     Transaction, ValueInfo,
 };
 
-use crate::board::{Board, Port, Trouble};
+use crate::board::{Board, Trouble};
 
 /// What any call to the store can fail with.
 pub type Error = norlog::Error<Trouble>;
 
-struct Async<const RAM: usize> {
-    volume: norlog::asynch::Volume<Port<4>, RAM>,
+struct Async<F: norlog::asynch::Medium, const RAM: usize> {
+    volume: norlog::asynch::Volume<F, RAM>,
     polls: usize,
 }
 
@@ -50,7 +50,7 @@ macro_rules! api {
             fn drop_after(&mut self, polls: usize);
         }
 
-        impl<const RAM: usize> Api for norlog::Volume<Port<1>, RAM> {
+        impl<F: norlog::Medium<Error = Trouble>, const RAM: usize> Api for norlog::Volume<F, RAM> {
             $(fn $name$(<$life>)?(&mut self, $($arg: $type),*) -> Result<$ret, Error> {
                 Self::$name(self, $($arg),*)
             })*
@@ -63,7 +63,7 @@ macro_rules! api {
             fn drop_after(&mut self, _: usize) {}
         }
 
-        impl<const RAM: usize> Api for Async<RAM> {
+        impl<F: norlog::asynch::Medium<Error = Trouble>, const RAM: usize> Api for Async<F, RAM> {
             $(fn $name$(<$life>)?(&mut self, $($arg: $type),*) -> Result<$ret, Error> {
                 drive(&mut self.polls, pin!(self.volume.$name($($arg),*)))
             })*
@@ -138,16 +138,27 @@ api! {
 pub(crate) fn start(board: &Board, config: Config) -> Box<dyn Api> {
     fn build<const RAM: usize>(board: &Board, config: Config) -> Box<dyn Api> {
         if board.setup.asynch {
-            let volume = norlog::asynch::Volume::with_ram(board.port(true), config);
+            let volume = norlog::asynch::Volume::with_ram(board.port::<4>(true), config);
             let polls = usize::MAX;
-            Box::new(Async::<RAM> { volume, polls })
+            Box::new(Async::<_, RAM> { volume, polls })
         } else {
             let port = board.port::<1>(false);
             Box::new(norlog::Volume::<_, RAM>::with_ram(port, config))
         }
     }
-    match board.setup.small_ram {
-        true => build::<SMALL_RAM>(board, config),
-        false => build::<DEFAULT_RAM>(board, config),
+    let setup = board.setup;
+    match (setup.background, setup.asynch) {
+        (true, true) => {
+            let flash = norlog::asynch::Background::new(board.port::<4>(true));
+            let volume = norlog::asynch::Volume::new(flash, config);
+            let polls = usize::MAX;
+            Box::new(Async { volume, polls })
+        }
+        (true, false) => {
+            let flash = norlog::Background::new(board.port::<1>(false));
+            Box::new(norlog::Volume::new(flash, config))
+        }
+        _ if setup.small_ram => build::<SMALL_RAM>(board, config),
+        _ => build::<DEFAULT_RAM>(board, config),
     }
 }

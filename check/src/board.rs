@@ -6,6 +6,7 @@
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
+use std::time::Duration;
 
 use embedded_storage::nor_flash::{self as blocking, NorFlashError, NorFlashErrorKind};
 use embedded_storage_async::nor_flash as asynch;
@@ -39,6 +40,10 @@ impl NorFlashError for Trouble {
 /// A journal sector starts with a header this long, 3 void marks, the seal marks and the guard.
 const HEADER_LEN: u32 = 62;
 
+/// Bits of the first and the second status register.
+const BUSY: u8 = 1;
+const SUSPENDED: u8 = 0x80;
+
 /// An array, with or without an SPI chip in front of it.
 pub(crate) struct Board {
     pub setup: Setup,
@@ -52,6 +57,8 @@ pub(crate) struct Board {
 pub(crate) struct Tap {
     /// Flash calls since the test last cleared the count.
     pub calls: Cell<u64>,
+    /// Programs and erases that have been asked for.
+    issued: Cell<u64>,
     /// The writes so far, while they are being recorded.
     pub writes: RefCell<Option<Vec<Moment>>>,
     pub history: RefCell<History>,
@@ -126,6 +133,22 @@ impl Board {
             Some(chip) => chip.power_cycle(),
             None => self.flash.power_on(),
         }
+    }
+
+    /// Programs and erases so far. One that runs in the background counts from its start.
+    pub fn writes(&self) -> u64 {
+        self.tap.issued.get()
+    }
+
+    /// Lets time pass between two calls.
+    pub fn rest(&self, time: Duration) {
+        self.chip.iter().for_each(|chip| chip.advance(time));
+    }
+
+    /// Whether an erase is running or suspended.
+    pub fn is_erasing(&self) -> bool {
+        let has_work = |[first, second, _]: [u8; 3]| first & BUSY != 0 || second & SUSPENDED != 0;
+        self.chip.iter().any(|chip| has_work(chip.status()))
     }
 
     /// The first rule of the array or of the SPI protocol that was broken since the last call.
@@ -211,6 +234,7 @@ impl<const READ: usize> Port<READ> {
 
     fn before_write(&self, range: Range<u32>, data: Option<&[u8]>) {
         self.count();
+        self.board.tap.issued.set(self.board.writes() + 1);
         self.board.note(match data {
             Some(_) => Entry::Program(range.start, range.len()),
             None => Entry::Erase(range.start, range.len()),
@@ -304,3 +328,43 @@ impl<const READ: usize> asynch::NorFlash for Port<READ> {
         )
     }
 }
+
+macro_rules! background_erase {
+    ($trait:path, $driver:ident $(, $async:ident, $wait:tt)?) => {
+        impl<const READ: usize> $trait for Port<READ> {
+            $($async)? fn start_erase(&mut self, from: u32, to: u32) -> Result<(), Trouble> {
+                self.before_write(from..to, None);
+                <_ as $trait>::start_erase(driver!(self, $driver), from, to)$(.$wait)?.map_err(Trouble::Driver)
+            }
+
+            $($async)? fn suspend_erase(&mut self) -> Result<bool, Trouble> {
+                <_ as $trait>::suspend_erase(driver!(self, $driver))$(.$wait)?.map_err(Trouble::Driver)
+            }
+
+            $($async)? fn resume_erase(&mut self) -> Result<(), Trouble> {
+                <_ as $trait>::resume_erase(driver!(self, $driver))$(.$wait)?.map_err(Trouble::Driver)
+            }
+
+            $($async)? fn finish_erase(&mut self) -> Result<(), Trouble> {
+                <_ as $trait>::finish_erase(driver!(self, $driver))$(.$wait)?.map_err(Trouble::Driver)
+            }
+        }
+    };
+}
+
+macro_rules! driver {
+    ($port:ident, $driver:ident) => {
+        match &mut $port.link {
+            Link::$driver(driver) => driver,
+            _ => unreachable!("only a chip erases in the background"),
+        }
+    };
+}
+
+background_erase!(norlog_erase::BackgroundErase, Driver);
+background_erase!(
+    norlog_erase::asynch::BackgroundErase,
+    AsyncDriver,
+    async,
+    await
+);

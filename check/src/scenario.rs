@@ -2,7 +2,7 @@
 //!
 //! The property tests, the fuzzer and the long campaign differ only in where their dice come from.
 
-use norlog_sim::{Calls, Drift, Misread, Tear, Wear};
+use norlog_sim::{Calls, Drift, Misread, Part, Tear, Wear};
 
 use crate::op::{Fault, Op, Step};
 use crate::{Checker, Dice, Mix, Setup, Tally};
@@ -217,6 +217,10 @@ impl Scenario {
     pub fn run(&self, dice: &mut Dice<'_>, mut more: impl FnMut(&Dice<'_>) -> bool) -> Tally {
         let mut checker = Checker::new(self.setup, dice.word());
         checker.repair_every(self.hazards.repairs);
+        if self.setup.background {
+            // An audit would wait for an erase that cannot be suspended.
+            checker.audit_every(7);
+        }
         while more(dice) && !checker.is_spent() {
             checker.step(self.hazards.next(&self.mix, dice, &checker));
         }
@@ -226,12 +230,17 @@ impl Scenario {
 }
 
 /// One episode of the long campaign. Everything in it follows from `seed`. Every fifth may have bad
-/// reads, patrols and repairs.
+/// reads, patrols and repairs, and every 32nd erases in the background.
 pub fn episode(seed: u64) -> Tally {
     let mut dice = Dice::new(seed);
     let mut scenario = Scenario::any(&mut dice);
     if seed.is_multiple_of(5) {
         scenario = scenario.with_extras(&mut dice);
+    }
+    if seed % 32 == 15 {
+        scenario.setup = scenario
+            .setup
+            .background(dice.pick(&[Part::W25Q16BV, Part::W25X16]));
     }
     let mut steps = 0..dice.pick(&[100, 400, 1500]);
     scenario.run(&mut dice, |_| steps.next().is_some())

@@ -24,6 +24,8 @@ pub struct Setup {
     pub block_erases: bool,
     /// The SPI chip that the real driver talks to. The volume is then at the top of the chip.
     pub chip: Option<(Part, Timing)>,
+    /// Whether that chip erases between calls. The store then has the default RAM.
+    pub background: bool,
 }
 
 impl Setup {
@@ -37,6 +39,7 @@ impl Setup {
             asynch: false,
             block_erases: false,
             chip: None,
+            background: false,
         }
     }
 
@@ -63,6 +66,14 @@ impl Setup {
         self
     }
 
+    /// The same through the driver and a chip that erases between calls, and is sometimes left on over a reboot.
+    pub const fn background(self, part: Part) -> Self {
+        let mut setup = self.chip(part, Timing::Typical);
+        (setup.background, setup.small_ram) = (true, false);
+        (setup.write_size, setup.sector_size) = (1, 4096);
+        setup
+    }
+
     /// A small volume on a bare array, most often of the W25's geometry.
     pub fn any(dice: &mut Dice<'_>) -> Self {
         let sectors = dice.pick(&[6, 6, 7, 8, 8, 10, 12, 16, 16, 40]);
@@ -75,6 +86,7 @@ impl Setup {
             asynch: dice.one_in(4),
             block_erases: dice.one_in(2),
             chip: None,
+            background: false,
         }
     }
 

@@ -15,6 +15,10 @@ pub struct Tally {
     pub cuts_in_recovery: u64,
     /// The cuts, of either kind, that tore an erase.
     pub torn_erases: u64,
+    /// Losses of power while an erase was in the background.
+    pub cuts_in_background: u64,
+    /// Resets of the MCU alone at such a time.
+    pub resets_in_erases: u64,
     /// Flash errors that struck.
     pub errors: u64,
     /// Futures dropped.
@@ -71,6 +75,8 @@ impl Tally {
         self.cuts_in_calls += other.cuts_in_calls;
         self.cuts_in_recovery += other.cuts_in_recovery;
         self.torn_erases += other.torn_erases;
+        self.cuts_in_background += other.cuts_in_background;
+        self.resets_in_erases += other.resets_in_erases;
         self.errors += other.errors;
         self.drops += other.drops;
         self.misreads_in_calls += other.misreads_in_calls;
@@ -107,6 +113,8 @@ impl fmt::Display for Tally {
             ("  in calls", self.cuts_in_calls),
             ("  in recovery", self.cuts_in_recovery),
             ("  that tore an erase", self.torn_erases),
+            ("background erases cut", self.cuts_in_background),
+            ("  or met by an MCU reset", self.resets_in_erases),
             ("flash errors", self.errors),
             ("dropped futures", self.drops),
             ("bursts of bad reads", self.misreads()),

@@ -33,7 +33,7 @@ fn cell(value: Option<f64>) -> String {
 /// Counts are shown whole.
 fn figure(metric: Metric, value: Option<f64>) -> String {
     match (metric, value) {
-        (Values | Wear, Some(count)) if count.fract() == 0.0 => count.to_string(),
+        (Values | Kib | Wear, Some(count)) if count.fract() == 0.0 => count.to_string(),
         _ => cell(value),
     }
 }
@@ -58,7 +58,7 @@ fn with_peers<'a>(rows: &'a Rows, ours: &'a Row) -> impl Iterator<Item = &'a Row
 /// The timed rows of the workloads that have targets.
 fn is_main(row: &&Row) -> bool {
     let groups = ["growth.", "hostile.", "spi.", "cpu."];
-    row.get(Mean).is_some() && !groups.iter().any(|group| row.name.starts_with(group))
+    row.get(Total).is_some() && !groups.iter().any(|group| row.name.starts_with(group))
 }
 
 pub fn target_table(rows: &Rows, wanted: impl Fn(&Target) -> bool) -> Table {
@@ -106,7 +106,7 @@ pub fn target_table(rows: &Rows, wanted: impl Fn(&Target) -> bool) -> Table {
 fn wins(rows: &Rows) -> Table {
     let mut table = Table::new(2, &["id", "peer", "better by a factor of"]);
     for target in &targets::ALL {
-        let peers = Contender::ALL.into_iter().filter(|&store| store != Floor);
+        let peers = Contender::ALL.into_iter().filter(|store| store.is_rival());
         for peer in peers.filter(|&peer| target.is_won_by(rows, peer)) {
             let factor = ratio(target.figure(rows, peer), target.figure(rows, Norlog));
             let factor = factor.map(|factor| factor.max(factor.recip()));
@@ -122,7 +122,7 @@ fn variants(rows: &Rows) -> Table {
         &["setting", "id", "unit", "with it", "without", "norlog"],
     );
     for variant in Contender::ALL {
-        if variant == Norlog || Contender::PEERS.contains(&variant) {
+        if !variant.is_rival() || Contender::PEERS.contains(&variant) {
             continue;
         }
         let usual = if variant.is_littlefs() {

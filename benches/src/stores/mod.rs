@@ -12,7 +12,7 @@ use std::fmt;
 
 use anyhow::{Result, bail};
 
-pub use self::norlog::{Housekeeping, Norlog};
+pub use self::norlog::{Housekeeping, Norlog, failure};
 use crate::device::Device;
 use crate::row::Contender;
 pub use rotating::Rotating;
@@ -143,6 +143,9 @@ pub struct Retention {
 
 pub fn files(store: Contender, device: Device, needs: Needs) -> Result<Box<dyn Files>> {
     Ok(match store {
+        Contender::Norlog if device.erases_between_calls() => {
+            Box::new(Norlog::in_background(device, needs)?)
+        }
         Contender::Norlog => Box::new(Norlog::format(device, needs)?),
         #[cfg(feature = "littlefs")]
         _ if store.is_littlefs() => Box::new(littlefs::Littlefs::format(device, store, needs)?),
@@ -161,6 +164,9 @@ pub fn keys(store: Contender, device: Device, needs: Needs) -> Result<Box<dyn Ke
 pub fn log(store: Contender, device: Device, keep: Retention) -> Result<Box<dyn Log>> {
     let needs = Needs::default();
     Ok(match store {
+        Contender::Norlog if device.erases_between_calls() => {
+            Box::new(Norlog::in_background(device, needs)?.with_log(keep)?)
+        }
         Contender::Norlog => Box::new(Norlog::format(device, needs)?.with_log(keep)?),
         Contender::Sequential => Box::new(sequential::Queue::new(device, keep)),
         _ => Box::new(Rotating::new(files(store, device, needs)?, keep)?),

@@ -3,7 +3,9 @@
 use anyhow::{Context, Result, anyhow};
 use embedded_io::SeekFrom;
 use embedded_storage::nor_flash::NorFlashErrorKind;
-use norlog::{Config, Error, Event, File, LogOptions, OpenOptions, Records, Role, Volume};
+use norlog::{
+    Background, Config, Error, Event, File, LogOptions, Medium, OpenOptions, Records, Role, Volume,
+};
 
 use super::{Files, Full, Key, Keys, Log, Mode, Needs, Retention, Store};
 use crate::device::{BLOCK, Device, KIB};
@@ -48,15 +50,17 @@ impl Housekeeping {
     }
 }
 
-pub struct Norlog {
-    volume: Volume<Device>,
+pub struct Norlog<F: Medium = Device> {
+    volume: Volume<F>,
+    /// Makes the volume's flash from the device.
+    wrap: fn(Device) -> F,
     device: Device,
     config: Config,
     open: Option<File>,
     log: Option<norlog::Log>,
 }
 
-fn failure(error: Error<NorFlashErrorKind>) -> anyhow::Error {
+pub fn failure(error: Error<NorFlashErrorKind>) -> anyhow::Error {
     match error {
         Error::Full => Full.into(),
         error => anyhow!("norlog: {error:?}"),
@@ -65,19 +69,36 @@ fn failure(error: Error<NorFlashErrorKind>) -> anyhow::Error {
 
 impl Norlog {
     pub fn format(device: Device, needs: Needs) -> Result<Self> {
+        Self::format_as(|device| device, device, needs)
+    }
+}
+
+impl Norlog<Background<Device>> {
+    pub fn in_background(device: Device, needs: Needs) -> Result<Self> {
+        Self::format_as(Background::new, device, needs)
+    }
+}
+
+impl<F: Medium<Error = NorFlashErrorKind>> Norlog<F> {
+    fn format_as(wrap: fn(Device) -> F, device: Device, needs: Needs) -> Result<Self> {
         let mut config = Config::new();
         if needs.block_erases {
             config = config.max_erase(BLOCK);
         }
-        let mut volume = Volume::new(device.clone(), config);
+        let mut volume = Volume::new(wrap(device.clone()), config);
         volume.format().map_err(failure)?;
         Ok(Self {
             volume,
+            wrap,
             device,
             config,
             open: None,
             log: None,
         })
+    }
+
+    pub fn volume(&mut self) -> &mut Volume<F> {
+        &mut self.volume
     }
 
     /// A log's limit counts flash bytes, so it is raised by what each record adds.
@@ -99,7 +120,8 @@ impl Norlog {
         self.log.context("no log is open")
     }
 
-    fn joined(&mut self, log: norlog::Log) -> Result<Vec<u8>> {
+    /// All records of a log, from the oldest on.
+    pub fn joined(&mut self, log: norlog::Log) -> Result<Vec<u8>> {
         let (mut contents, mut buffer) = (Vec::new(), [0; norlog::MAX_RECORD_LEN]);
         let mut records = Records::oldest_first(log);
         loop {
@@ -111,13 +133,13 @@ impl Norlog {
         }
     }
 
-    fn file(&mut self) -> Result<norlog::FileIo<'_, Device>> {
+    fn file(&mut self) -> Result<norlog::FileIo<'_, F>> {
         let file = self.open.as_mut().context("no file is open")?;
         Ok(self.volume.file(file))
     }
 }
 
-impl Store for Norlog {
+impl<F: Medium<Error = NorFlashErrorKind>> Store for Norlog<F> {
     fn device(&self) -> &Device {
         &self.device
     }
@@ -125,7 +147,7 @@ impl Store for Norlog {
     /// The simulator's handle and the counters of the `stats` feature are left out.
     fn ram(&self) -> usize {
         let file = self.open.as_ref().map_or(0, size_of_val);
-        size_of::<Volume<Device>>() - size_of::<Device>() - size_of::<Housekeeping>() + file
+        size_of::<Volume<F>>() - size_of::<Device>() - size_of::<Housekeeping>() + file
     }
 
     fn maintain(&mut self) -> Result<()> {
@@ -148,8 +170,9 @@ impl Store for Norlog {
     }
 }
 
-impl Keys for Norlog {
+impl<F: Medium<Error = NorFlashErrorKind>> Keys for Norlog<F> {
     fn put(&mut self, key: &Key, value: &[u8]) -> Result<()> {
+        self.device.rest();
         self.volume.put(key, value).map_err(failure)
     }
 
@@ -166,8 +189,9 @@ impl Keys for Norlog {
     }
 }
 
-impl Log for Norlog {
+impl<F: Medium<Error = NorFlashErrorKind>> Log for Norlog<F> {
     fn append(&mut self, record: &[u8]) -> Result<()> {
+        self.device.rest();
         self.volume.append(self.log()?, record).map_err(failure)?;
         Ok(())
     }
@@ -177,7 +201,7 @@ impl Log for Norlog {
     }
 }
 
-impl Files for Norlog {
+impl<F: Medium<Error = NorFlashErrorKind>> Files for Norlog<F> {
     fn open(&mut self, path: &str, mode: Mode) -> Result<()> {
         let options = match mode {
             Mode::Read => OpenOptions::new().read(),
@@ -253,7 +277,7 @@ impl Files for Norlog {
 
     fn power_off(&mut self) {
         self.open = None;
-        self.volume = Volume::new(self.device.clone(), self.config);
+        self.volume = Volume::new((self.wrap)(self.device.clone()), self.config);
     }
 
     fn mount(&mut self) -> Result<()> {

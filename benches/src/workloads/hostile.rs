@@ -2,14 +2,15 @@
 
 use anyhow::Result;
 use fastrand::Rng;
+use norlog_sim::CostModel;
 
 use super::keys::{self, Settings, VALUE_LEN};
-use super::{MEASURED, Trial, Workload, files, random_bytes};
+use super::{MEASURED, Trial, Workload, expect_same, files, random_bytes};
 use crate::device::{KIB, MIB};
-use crate::meter::Meter;
-use crate::row::Contender::{Littlefs, Norlog, Sequential};
+use crate::meter::{Meter, ms};
+use crate::row::Contender::{Erase, Littlefs, Norlog, Sequential};
 use crate::row::{Metric, Row};
-use crate::stores::{self, Needs};
+use crate::stores::{self, Needs, Store, failure};
 
 pub fn all() -> Vec<Workload> {
     let filled = |label: &str, chip, percent, stores| {
@@ -24,6 +25,7 @@ pub fn all() -> Vec<Workload> {
         small(90),
         // The peers' lookups would take minutes of host time here.
         filled("2m", 2 * MIB, 90, &[Norlog]),
+        Workload::new("hostile.3m", &[Norlog, Erase], |t| random_keys(t)),
         Workload::new("hostile.huge", &[Norlog, Littlefs], |t| huge_file(t)),
     ]
 }
@@ -51,6 +53,37 @@ fn overwrite_all(trial: &Trial, name: &str, chip: u32, percent: u32) -> Result<V
     }
     settings.check_all(store)?;
     let row = meter.row(trial.store).with(Metric::Values, keys.into());
+    Ok(vec![with_index(row, store.index_size()?)])
+}
+
+/// Random overwrites among keys that have nothing in common, which makes the index as large as it gets.
+fn random_keys(trial: &Trial) -> Result<Vec<Row>> {
+    const NAME: &str = "hostile.3m";
+    const KEYS: u32 = 25_000;
+    if trial.store == Erase {
+        let time = ms(CostModel::default().erase_4k_ns);
+        return Ok(vec![Row::new(NAME, Erase).with(Metric::Max, time)]);
+    }
+    let store = &mut stores::Norlog::format(trial.device(3 * MIB)?, Needs::default())?;
+    let (rng, mut meter) = (&mut Rng::with_seed(MEASURED), Meter::new(NAME));
+    let mut pairs =
+        Vec::from_iter((0..KEYS).map(|_| (random_bytes(rng, 12), random_bytes(rng, 16))));
+    for (key, value) in &pairs {
+        store.volume().put(key, value).map_err(failure)?;
+    }
+    for _ in 0..40_000 {
+        let (key, value) = &mut pairs[rng.usize(..KEYS as usize)];
+        rng.fill(value);
+        meter.call(store, |store| {
+            store.volume().put(key, value).map_err(failure)
+        })?;
+    }
+    for (key, value) in &pairs {
+        let mut buffer = [0; 17];
+        let len = store.volume().get(key, &mut buffer).map_err(failure)?;
+        expect_same("a value", &buffer[..len.unwrap_or(0)], value)?;
+    }
+    let row = meter.row(trial.store).with(Metric::Values, KEYS.into());
     Ok(vec![with_index(row, store.index_size()?)])
 }
 

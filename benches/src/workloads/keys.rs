@@ -289,3 +289,14 @@ pub fn fit(trial: &Trial, name: &str, chip: u32, len: u32) -> Result<Vec<Row>> {
         Row::new(name, trial.store).with(Metric::Values, values),
     ])
 }
+
+/// The data that fits 256 KiB, summed over values of some middling lengths.
+pub fn fit_mid(trial: &Trial) -> Result<Vec<Row>> {
+    let mut total = 0;
+    for len in [300, 500, 700, 1000, 1370, 2048] {
+        total += len * capacity(trial, 256 * KIB, len)?;
+    }
+    Ok(vec![
+        Row::new("fit.256k.mid", trial.store).with(Metric::Kib, (total / KIB).into()),
+    ])
+}

@@ -7,6 +7,7 @@ mod files;
 mod floor;
 mod growth;
 mod hostile;
+mod in_turn;
 mod keys;
 mod logs;
 
@@ -138,6 +139,7 @@ pub fn all() -> Vec<Workload> {
 
 const EVERY: &[Contender] = &[Norlog, Littlefs, Sequential, Floor];
 const FILES: &[Contender] = &[Norlog, Littlefs, Floor];
+const TWO: &[Contender] = &[Norlog, Sequential];
 const STATIC: &[Contender] = &[Norlog, Littlefs, Sequential, Floor, SequentialApart];
 
 /// The workloads that have targets.
@@ -151,7 +153,7 @@ pub fn targets() -> Vec<Workload> {
         })
     };
     let fit = |name, size, len| Workload::new(name, EVERY, move |t| keys::fit(t, name, size, len));
-    vec![
+    let mut workloads = vec![
         updates(
             "config get",
             &[
@@ -202,7 +204,38 @@ pub fn targets() -> Vec<Workload> {
         fit("fit.64k.200b", 64 * KIB, 200),
         fit("fit.2m.200b", 2 * MIB, 200),
         fit("fit.2m.32b", 2 * MIB, 32),
-    ]
+        Workload::new("fit.256k.mid", TWO, |t| keys::fit_mid(t)),
+        in_background("config.background", |name, trial| {
+            Updates {
+                name,
+                reads: None,
+                ..Updates::CONFIG
+            }
+            .run(trial)
+        }),
+        in_background("log.background", |name, trial| {
+            Appends {
+                name,
+                ..Appends::LOG
+            }
+            .run(trial)
+        }),
+    ];
+    workloads.extend(in_turn::all());
+    workloads
+}
+
+/// norlog goes through the driver, and erases between calls. The peer cannot, and is spared the driver's cost.
+fn in_background(
+    name: &'static str,
+    run: fn(&'static str, &Trial) -> Result<Vec<Row>>,
+) -> Workload {
+    Workload::new(name, TWO, move |trial| {
+        if trial.store == Norlog {
+            trial.link = Link::Background;
+        }
+        run(name, trial)
+    })
 }
 
 /// Shorter runs of the main workloads, over each link.

@@ -58,10 +58,10 @@ impl Checker {
     }
 
     fn require_same_refusal(&mut self, op: &Op) {
-        let writes = self.flash().stats().writes();
+        let writes = self.board.writes();
         let again = self.firmware.perform(op);
         assert_eq!(again, Err(Error::Full), "{op:?} was Full a moment ago");
-        let written = self.flash().stats().writes() - writes;
+        let written = self.board.writes() - writes;
         assert_eq!(written, 0, "repeating the refused {op:?} wrote");
     }
 

@@ -23,7 +23,7 @@ impl Checker {
         if self.tally.comparisons % 4 == 1 {
             self.require_true_forecast();
         }
-        let writes = self.flash().stats().writes();
+        let writes = self.board.writes();
         // A weak seal from an earlier cut may read blank on any later boot, and is then made again.
         let is_firm = self.clean && !self.has_weak_bits();
         let mut faults = faults.iter().copied();
@@ -34,7 +34,7 @@ impl Checker {
             }
         }
         if is_firm && self.clean && !self.harm.any() {
-            let written = self.flash().stats().writes() - writes;
+            let written = self.board.writes() - writes;
             assert_eq!(written, 0, "mounting a cleanly written volume wrote to it");
         }
         self.compare();
@@ -45,9 +45,16 @@ impl Checker {
         weak.iter().fold(0, |any, bits| any | bits) != 0
     }
 
-    /// Cycles the power and starts the firmware, up to the point where it mounts.
+    /// Cycles the power, or resets only the MCU, and starts the firmware, up to the point where it mounts.
     pub(super) fn restart(&mut self) {
-        self.board.power_cycle();
+        let is_erasing = self.board.is_erasing();
+        if self.setup().background && self.flash().is_powered() && self.tally.calls % 2 == 1 {
+            self.tally.resets_in_erases += u64::from(is_erasing);
+        } else {
+            self.tally.cuts_in_background += u64::from(is_erasing && self.setup().background);
+            self.harm.torn |= is_erasing;
+            self.board.power_cycle();
+        }
         self.tally = self.tally();
         self.firmware = Firmware::start(&self.board, self.setup().config());
     }
@@ -88,7 +95,7 @@ impl Checker {
 
     /// A read-only mount must show a legal state and write nothing. It settles nothing.
     pub(super) fn look_read_only(&mut self) {
-        let writes = self.flash().stats().writes();
+        let writes = self.board.writes();
         let mut reader = Firmware::start(&self.board, self.setup().config().read_only());
         match reader.api.mount() {
             Err(Error::NotFormatted) if self.formatting => {}
@@ -108,7 +115,7 @@ impl Checker {
                 }
             }
         }
-        let written = self.flash().stats().writes() - writes;
+        let written = self.board.writes() - writes;
         assert_eq!(written, 0, "a read-only mount wrote");
     }
 

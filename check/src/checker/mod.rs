@@ -12,6 +12,8 @@ mod twin;
 mod wear;
 mod wreck;
 
+use std::time::Duration;
+
 use norlog::{Event, Space};
 use norlog_sim::{Flash, OpKind};
 
@@ -21,7 +23,7 @@ use crate::firmware::Firmware;
 use crate::history::Entry;
 use crate::model::{Leeway, Model};
 use crate::op::{Fault, Op, Reply, Step};
-use crate::{Setup, Tally};
+use crate::{Dice, Setup, Tally};
 pub use sweep::Sweep;
 pub use wreck::fuzz_image;
 #[cfg(test)]
@@ -151,6 +153,11 @@ impl Checker {
     /// If the store breaks a guarantee. The last steps are then printed.
     pub fn step(&mut self, step: Step) -> bool {
         self.remember(step.clone());
+        if self.setup().background {
+            // Most gaps are far shorter than an erase.
+            let micros = Dice::new(self.tally.calls).pick(&[0, 0, 300, 1000, 1000, 5000, 60_000]);
+            self.board.rest(Duration::from_micros(micros));
+        }
         let mut succeeded = true;
         match &step {
             _ if self.harm.spent => {
@@ -244,12 +251,12 @@ impl Checker {
         if let Op::CreateLog(_, limit) = op {
             self.leeway.allow_for(*limit);
         }
-        let (writes, misreads) = (self.flash().stats().writes(), self.flash().misreads());
+        let (writes, misreads) = (self.board.writes(), self.flash().misreads());
         let (result, struck) = self.under(fault, |firmware| firmware.perform(op));
         let misread = self.flash().misreads() > misreads;
         self.tally.cuts_in_calls += u64::from(!self.flash().is_powered());
         self.tally.misreads_in_calls += u64::from(misread);
-        self.clean |= !(struck || misread) && self.flash().stats().writes() > writes;
+        self.clean |= !(struck || misread) && self.board.writes() > writes;
         self.judge(op, &result, struck, fault);
         // The reply may be right although the call has harmed something else.
         self.settled &= !misread;

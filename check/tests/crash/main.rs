@@ -1,5 +1,6 @@
 //! The store against the strict checker, under every fault of the model.
 
+mod background;
 mod bus;
 mod damage;
 mod defences;

@@ -1,6 +1,6 @@
 //! Damage to the newest journal sector, on which the mount depends.
 
-use norlog::{OpenOptions, SeekFrom, Transaction, Volume};
+use norlog::{OpenOptions, Role, SeekFrom, Transaction, Volume};
 
 use crate::cases::{Cases, seeds};
 use crate::contents::Inspect;
@@ -174,4 +174,28 @@ fn no_file_that_was_changed_after_a_loss_shows_a_mix_however_many_there_are() {
         }
         assert_eq!(losses::check(&mut rig).1, []);
     }
+}
+
+/// An erase that is cut may blank just the start of a sector. The spare then looks like a head that has lost its
+/// header, but what it holds is old.
+#[test]
+fn old_records_in_a_half_erased_spare_stay_dead() {
+    let mut rig = Rig::new(64 * KIB);
+    for count in 0..10_000_u32 {
+        rig.put(b"count", &count.to_le_bytes()).unwrap();
+    }
+    let mut journal = Vec::new();
+    rig.sectors(|sector| {
+        journal.extend((sector.role() == Role::Journal).then_some(sector.number() as usize))
+    })
+    .unwrap();
+    let mut image = rig.flash.to_bytes();
+    let age = |&sector: &usize| norlog::probe(&image[sector * SECTOR..]).unwrap().sequence();
+    let spare = journal.into_iter().min_by_key(age).unwrap();
+    image[spare * SECTOR..][..83].fill(0xff);
+    rig.flash.load(&image);
+
+    let mut rig = Rig::unmounted(&rig.flash, rig.config);
+    rig.repair(|damage| panic!("{damage:?}")).unwrap();
+    assert_eq!(rig.value(b"count").unwrap(), 9_999_u32.to_le_bytes());
 }

@@ -84,6 +84,13 @@ impl Cursor {
         if self.run.is_some() { 1 } else { 3 }
     }
 
+    /// Whether the next record has a key of its own.
+    pub(super) async fn is_before_key<F: ReadMedium>(&self, device: &mut Device<F>) -> bool {
+        let marks = if self.inside { 0 } else { TRANSACTION_MARKS };
+        let at = self.at + device.geometry().marks(marks);
+        Tag::exact(device.lead(at, LEAD_LEN, false).await).is_some_and(|tag| tag.kind.has_key())
+    }
+
     /// Reads the next record of a committed transaction.
     pub(super) async fn next<F: ReadMedium>(&mut self, device: &mut Device<F>) -> Res<Record> {
         let record = intact(self.parse(device).await)?.ok_or(Fault::Damaged)?;

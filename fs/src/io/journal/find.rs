@@ -145,6 +145,9 @@ impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
     ///
     /// Damage can take a seal and the first transaction together. So the rest is searched too if it `has_header`,
     /// and in a salvage. Any other sector with rubbish there is most likely one whose erase was cut.
+    ///
+    /// Only a key's checksum depends on the sequence number. A salvage can also read records that have no key, by
+    /// guessing it, but those may be what a cut erase has left of an old journal sector.
     pub(super) async fn has_records(
         &mut self,
         sector: Sector,
@@ -156,7 +159,8 @@ impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
         let mut scan = TailScan::to_unknown_end(&cursor, geometry);
         let marks = self.transaction_marks(cursor.at).await;
         let searches = self.device().is_salvaging() || has_header && marks != 0;
-        let (had_skipped, mut has_record) = (self.place.skipped_damage, false);
+        let (had_skipped, mut has_record, mut has_key) =
+            (self.place.skipped_damage, false, has_header);
         while !has_record {
             if !scan.cursor.inside {
                 let has_more = match searches {
@@ -167,8 +171,10 @@ impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
                     break;
                 }
             }
+            // Any other mount guesses no key.
+            has_key = has_key || !searches || scan.cursor.is_before_key(self.device()).await;
             match scan.cursor.next(self.device()).await {
-                Ok(record) => has_record = matches!(record, Record::Entry(_)),
+                Ok(record) => has_record = has_key && matches!(record, Record::Entry(_)),
                 Err(_) => break,
             }
         }
