@@ -35,7 +35,7 @@ fn failure(error: sequential_storage::Error<NorFlashErrorKind>) -> anyhow::Error
 pub struct Map {
     map: MapStorage<Key, Device, MapCache>,
     device: Device,
-    scratch: [u8; size_of::<Key>() + PIECE],
+    scratch: [u8; size_of::<Key>() + norlog::MAX_VALUE_LEN],
     ram: usize,
     /// Where the static item is, if it lies bare on the flash beyond the map.
     apart: Option<u32>,
@@ -58,7 +58,7 @@ impl Map {
         Self {
             map: MapStorage::new(device.clone(), MapConfig::new(0..end), cache),
             device,
-            scratch: [0; size_of::<Key>() + PIECE],
+            scratch: [0; size_of::<Key>() + norlog::MAX_VALUE_LEN],
             ram: sectors * RAM_PER_SECTOR + keys * RAM_PER_KEY,
             apart: static_apart.then_some(end),
         }

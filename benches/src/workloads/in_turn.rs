@@ -208,7 +208,7 @@ fn fill_files(trial: &Trial) -> Result<Vec<Row>> {
     for turn in (0..files.len()).cycle() {
         let ((_, file, written), piece) = (&mut files[turn], random_bytes(rng, 512));
         match volume.file(file).write(&piece) {
-            Err(Error::Full) => break,
+            Err(Error::Full | Error::TooLarge { .. }) => break,
             result => result.map_err(failure)?,
         }
         written.extend(piece);

@@ -91,7 +91,7 @@ volume.commit(&mut update).await?;
 }
 
 /// The records that `steps` append to one log.
-fn appended<'a>(steps: &'a [Step<'_>], to: Log) -> impl Iterator<Item = Append<'a>> {
+fn appended<'a>(steps: &'a [Step<'_>], to: Log) -> impl Iterator<Item = Append<'a>> + Clone {
     steps.iter().filter_map(move |step| match *step {
         Step::Append { log, time, data } if log == to => Some(Append { time, data }),
         _ => None,

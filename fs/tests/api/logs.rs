@@ -1,6 +1,6 @@
 //! Ring logs.
 
-use norlog::{Log, LogOptions, MAX_NAME_LEN, MAX_RECORD_LEN, Records};
+use norlog::{Log, LogOptions, MAX_NAME_LEN, MAX_RECORD_LEN, Records, Transaction};
 
 use crate::contents::{Contents, Inspect};
 use crate::random::{Random, noise};
@@ -343,4 +343,47 @@ fn bad_names_limits_and_records_are_refused() {
     rig.refuses(Error::TooLarge { max }, |v| {
         v.append_at(small, 1, &vec![0; max + 1])
     });
+}
+
+#[test]
+fn records_that_are_committed_together_read_back_and_share_their_runs() {
+    let time = |seq: u64| seq.is_multiple_of(3).then_some(seq);
+    for (write_size, longest) in [(1, 20), (1, 300), (4, 40), (8, 20), (32, 100)] {
+        let data = |seq: u64| noise(seq, Random(seq).below(longest + 1));
+        let programmed = [1, 8].map(|burst| {
+            let mut rig = Rig::shaped(256 * KIB, write_size, SECTOR);
+            let log = rig.create_log("log", LogOptions::new(64_000)).unwrap();
+            for first in (0..4000).step_by(burst) {
+                let records =
+                    Vec::from_iter((first..).take(burst).map(|seq| (time(seq), data(seq))));
+                let mut transaction = Transaction::new();
+                for (time, data) in &records {
+                    match (burst, *time) {
+                        (1, Some(time)) => _ = rig.append_at(log, time, data).unwrap(),
+                        (1, None) => _ = rig.append(log, data).unwrap(),
+                        (_, Some(time)) => _ = transaction.append_at(log, time, data),
+                        (_, None) => _ = transaction.append(log, data),
+                    }
+                }
+                rig.commit(&mut transaction).unwrap();
+            }
+            rig.reboot();
+            let (mut run, mut buffer) = (Records::newest_first(log), [0; MAX_RECORD_LEN]);
+            let info = rig.log_info(log).unwrap();
+            assert!((48_000..=64_000).contains(&info.size()), "{info:?}");
+            for seq in (info.first_seq()..4000).rev() {
+                let record = rig.next_record(&mut run, &mut buffer).unwrap().unwrap();
+                assert_eq!((record.seq(), record.time()), (seq, time(seq)));
+                assert_eq!(buffer[..record.len()], data(seq));
+            }
+            rig.flash.stats().bytes_programmed
+        });
+        // Runs of a few short records have a key each, where single appends share one for a whole sector.
+        if longest <= 40 {
+            assert!(
+                programmed[1] < programmed[0] * 5 / 4,
+                "{programmed:?} at write size {write_size}"
+            );
+        }
+    }
 }

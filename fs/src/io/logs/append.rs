@@ -3,13 +3,13 @@
 //! A record that directly follows its log's last one in the journal extends that run, and needs no key.
 //! Any other starts a new run. Old runs are dropped in the same transaction, which copies nothing.
 
-use super::{Draft, Item, LogFace, RUN_COST, Run, Volume};
+use super::{Draft, Item, LogFace, RUN_COST, Run, Volume, next_key};
 use crate::api::log::{Log, LogInfo};
 use crate::bytes::front;
 use crate::error::{Error, Fault, Res, ensure};
 use crate::events::Event;
 use crate::format::entries::Towards;
-use crate::format::frame::Seed;
+use crate::format::frame::{CHECK_LEN, Seed};
 use crate::format::geometry::{Addr, SLOT, TRANSACTION_MARKS};
 use crate::format::items::TIME_LEN;
 use crate::format::key::{Key, MAX_SEQ, PART_PREFIX};
@@ -38,15 +38,48 @@ pub(crate) struct Append<'a> {
     pub data: &'a [u8],
 }
 
+impl<'a> Append<'a> {
+    pub(super) fn time_bytes(&self) -> [u8; TIME_LEN] {
+        self.time.unwrap_or(0).to_be_bytes()
+    }
+
+    /// Its frame as the record `seq` of a log, given its [`time`](Self::time_bytes).
+    pub(super) fn item(&self, log: Log, seq: u64, time: &'a [u8]) -> Item<'a> {
+        Item {
+            seed: Seed::log_record(log.0.0, seq),
+            prefix: front(time, if self.time.is_some() { TIME_LEN } else { 0 }),
+            data: self.data,
+        }
+    }
+
+    /// What it takes of a run: its tag and its frame.
+    pub(super) fn len(&self) -> u32 {
+        let frame = self.time.map_or(0, |_| TIME_LEN) + CHECK_LEN;
+        (self.data.len() as u32).saturating_add(TAG_LEN + frame as u32)
+    }
+}
+
 /// The circumstances of an append.
 #[derive(Clone, Copy)]
-struct Terms {
+pub(super) struct Terms {
     log: Log,
     /// It is its transaction's only record.
     is_alone: bool,
     may_extend: bool,
     /// The volume is full, so the log gives up this many runs at least.
     sheds: u32,
+}
+
+impl Terms {
+    /// Those of a record that shares its transaction.
+    pub(super) fn shared(log: Log) -> Self {
+        Self {
+            log,
+            is_alone: false,
+            may_extend: false,
+            sheds: 0,
+        }
+    }
 }
 
 /// # Logs: appending
@@ -126,29 +159,8 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
         Ok(())
     }
 
-    /// Adds all of a transaction's records for one log to it.
-    pub(crate) async fn stage_appends<'r>(
-        &mut self,
-        draft: &mut Draft,
-        log: Log,
-        records: impl Iterator<Item = Append<'r>>,
-    ) -> Res {
-        let mut info = self.log(log).await?;
-        self.forget();
-        let terms = Terms {
-            log,
-            is_alone: false,
-            may_extend: false,
-            sheds: 0,
-        };
-        for record in records {
-            self.stage_append(draft, terms, &record, &mut info).await?;
-        }
-        Ok(())
-    }
-
     /// The longest that a run may be in a log of `max_size`.
-    fn longest_run(&self, max_size: u32) -> u32 {
+    pub(super) fn longest_run(&self, max_size: u32) -> u32 {
         match max_size / RUNS_PER_LOG {
             SLOT.. => self.store.geometry().extent_len(),
             share => share.min(SHORT_RUN),
@@ -176,7 +188,7 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
     }
 
     /// Adds a record to a transaction, and brings `info` up to date with it.
-    async fn stage_append(
+    pub(super) async fn stage_append(
         &mut self,
         draft: &mut Draft,
         terms: Terms,
@@ -189,13 +201,9 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
             Fault::too_large(crate::MAX_RECORD_LEN),
         )?;
         ensure(info.next < MAX_SEQ - 1, Fault::WornOut)?;
-        let time = record.time.unwrap_or(0).to_be_bytes();
-        let item = Item {
-            seed: Seed::log_record(log.0.0, info.next),
-            prefix: front(&time, if record.time.is_some() { TIME_LEN } else { 0 }),
-            data,
-        };
-        let (len, max_size) = (TAG_LEN + item.len(), info.options.max_size);
+        let time = record.time_bytes();
+        let item = record.item(log, info.next, &time);
+        let (len, max_size) = (record.len(), info.options.max_size);
         let most = max_size.saturating_sub(len - data.len() as u32 + RUN_COST) as usize;
         ensure(len + RUN_COST <= max_size, Fault::too_large(most))?;
 
@@ -204,8 +212,7 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
         if extension.is_none() {
             self.stage_drops(draft, terms, info, growth).await?;
         }
-        let mut key = Key::run(log.0, info.next);
-        key.push(&info.end.to_be_bytes());
+        let key = next_key(log, info);
         (info.next, info.end) = (info.next + 1, info.end.wrapping_add(growth));
         if draft.is_writing() {
             let stride = self.stride(Span::new(Addr(0), len));
@@ -234,7 +241,7 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
     }
 
     /// Drops old runs until a new one of `cost` fits, and a few more so that it has room to grow.
-    async fn stage_drops(
+    pub(super) async fn stage_drops(
         &mut self,
         draft: &mut Draft,
         terms: Terms,

@@ -4,6 +4,7 @@
 //! number and the size of all runs before it, so the oldest and the newest run tell a log's whole state.
 
 mod append;
+mod burst;
 mod coalesce;
 mod read;
 mod repair;
@@ -107,6 +108,18 @@ assert_eq!(volume.append(events, b"booted").await?, 0);
     pub async fn clear_log(&mut self, log: Log) -> Result<(), Error<F::Error>> {
         self.trim_log(log, u64::MAX).await
     }
+}
+
+/// The key of a run that starts with a log's next record.
+fn next_key(log: Log, info: &LogInfo) -> Key {
+    let (log, seq, offset, span) = (log.0, info.next, info.end, Span::NONE);
+    Run {
+        log,
+        seq,
+        offset,
+        span,
+    }
+    .key()
 }
 
 fn settings_key(log: Log) -> Key {

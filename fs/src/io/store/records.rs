@@ -204,7 +204,11 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// Pushes the item that `key` has, and then blank bytes up to `padded` bytes in all.
     pub(crate) async fn push_item(&mut self, key: &Key, item: Span, padded: u32) {
         self.device_mut().push_item(key, item).await;
-        for _ in item.len()..padded {
+        self.push_blank(padded.saturating_sub(item.len())).await;
+    }
+
+    pub(crate) async fn push_blank(&mut self, len: u32) {
+        for _ in 0..len {
             self.push(&[0xff]).await;
         }
     }
