@@ -37,13 +37,18 @@ with_cross_toolchain() {
 
 # cross TARGET SUBCOMMAND [ARGUMENT...]: runs cargo in firmware/ with the release profile.
 cross() {
-    local target=$1 subcommand=$2 options=()
-    shift 2
+    cross_in firmware "$@"
+}
+
+# cross_in FOLDER TARGET SUBCOMMAND [ARGUMENT...]: the same in any folder of the checkout.
+cross_in() {
+    local folder=$1 target=$2 subcommand=$3 options=()
+    shift 3
     if [[ ${NORLOG_CROSS:-} == debian ]]; then
         options=(-Zbuild-std=core --config "target.$target.linker='ld.lld'")
     fi
     (
-        cd "$root/firmware" &&
+        cd "$root/$folder" &&
             CARGO_TARGET_DIR=$cross_build with_cross_toolchain \
                 cargo "$subcommand" --release --target "$target" "${options[@]}" "$@"
     )
