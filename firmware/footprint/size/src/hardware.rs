@@ -93,6 +93,8 @@ impl nor_flash_async::NorFlash for Hardware {
     }
 }
 
+impl nor_flash_async::MultiwriteNorFlash for Hardware {}
+
 impl spi::ErrorType for Hardware {
     type Error = spi::ErrorKind;
 }
@@ -128,3 +130,37 @@ impl embedded_hal_async::delay::DelayNs for Hardware {
         interrupt().await;
     }
 }
+
+/// The blocking flash behind the async traits, for a store that has no blocking API. It never waits.
+pub struct Blocking;
+
+impl nor_flash::ErrorType for Blocking {
+    type Error = NorFlashErrorKind;
+}
+
+impl nor_flash_async::ReadNorFlash for Blocking {
+    const READ_SIZE: usize = 1;
+
+    async fn read(&mut self, offset: u32, bytes: &mut [u8]) -> Result<(), Self::Error> {
+        nor_flash::ReadNorFlash::read(&mut Hardware, offset, bytes)
+    }
+
+    fn capacity(&self) -> usize {
+        black_box(0)
+    }
+}
+
+impl nor_flash_async::NorFlash for Blocking {
+    const WRITE_SIZE: usize = 1;
+    const ERASE_SIZE: usize = 4096;
+
+    async fn erase(&mut self, from: u32, to: u32) -> Result<(), Self::Error> {
+        nor_flash::NorFlash::erase(&mut Hardware, from, to)
+    }
+
+    async fn write(&mut self, offset: u32, bytes: &[u8]) -> Result<(), Self::Error> {
+        nor_flash::NorFlash::write(&mut Hardware, offset, bytes)
+    }
+}
+
+impl nor_flash_async::MultiwriteNorFlash for Blocking {}

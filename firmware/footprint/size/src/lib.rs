@@ -6,11 +6,12 @@
 #![no_std]
 
 mod hardware;
+pub mod sequential;
 
 use core::hint::black_box;
 
-use embedded_storage::nor_flash::NorFlash;
-pub use hardware::Hardware;
+use embedded_storage::nor_flash::{NorFlash, ReadNorFlash};
+pub use hardware::{Blocking, Hardware};
 use norlog::{Damage, FileIo, Keys, SectorInfo, Transaction, Volume};
 
 /// The blocking driver.
@@ -35,6 +36,17 @@ macro_rules! keep {
     };
 }
 
+/// Links the C functions named. Only their addresses are taken, so their signatures do not matter.
+#[macro_export]
+macro_rules! keep_c {
+    ($($function:ident)*) => {{
+        unsafe extern "C" {
+            $(fn $function();)*
+        }
+        $(core::hint::black_box($function as *const ());)*
+    }};
+}
+
 /// Records a size as that of a symbol, which can be read without running the program.
 #[macro_export]
 macro_rules! figure {
@@ -51,6 +63,13 @@ macro_rules! figure {
 /// A value of which the optimiser knows nothing.
 pub fn any<T>() -> T {
     black_box(None).unwrap_or_else(|| halt())
+}
+
+/// Links all that making, polling and dropping a future can reach.
+pub fn keep_future<F: Future>(make: fn() -> F) {
+    black_box(make);
+    black_box(F::poll as *const ());
+    black_box(core::ptr::drop_in_place::<F> as *const ());
 }
 
 /// The least that a device with settings needs.
@@ -93,6 +112,13 @@ pub fn repair<F: NorFlash>() {
     keep!(Volume<F>: patrol is_recovery_due);
     let repair: fn(&mut Volume<F>, fn(Damage<'_>)) -> _ = |volume, each| volume.repair(each);
     black_box(repair);
+}
+
+/// The flash stub's three calls, which littlefs reaches only through pointers in its configuration.
+pub fn flash() {
+    black_box(<Hardware as ReadNorFlash>::read as *const ());
+    black_box(<Hardware as NorFlash>::write as *const ());
+    black_box(<Hardware as NorFlash>::erase as *const ());
 }
 
 /// What a store needs of the driver.

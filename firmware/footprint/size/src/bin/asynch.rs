@@ -3,11 +3,9 @@
 #![no_std]
 #![no_main]
 
-use core::hint::black_box;
-
 use norlog::asynch::{FileIo, Volume};
 use norlog::{Damage, SectorInfo, Transaction};
-use size::{Hardware, any, figure};
+use size::{Hardware, any, figure, keep_future};
 
 type Driver = norlog_w25::asynch::W25<Hardware, Hardware>;
 
@@ -21,12 +19,6 @@ fn file() -> &'static mut FileIo<'static, Driver> {
 
 const fn size_of_future<F: Future>(_: fn() -> F) -> usize {
     size_of::<F>()
-}
-
-fn keep_future<F: Future>(make: fn() -> F) {
-    black_box(make);
-    black_box(F::poll as *const ());
-    black_box(core::ptr::drop_in_place::<F> as *const ());
 }
 
 macro_rules! futures {
