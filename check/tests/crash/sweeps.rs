@@ -136,6 +136,26 @@ fn log_wrap() {
 }
 
 #[test]
+fn bursts_of_records() {
+    let mix = Mix {
+        logs: 1,
+        names: 4,
+        ..Mix::NONE
+    };
+    for write_size in [1, 8] {
+        let mut checker = Checker::new(Setup::new(8).write_size(write_size), 0);
+        checker.call(ring_log("log0", 4000));
+        let mut sweep = Sweep::new(3, mix);
+        for burst in 0..24 {
+            let record = |seq| Op::Append("log0".into(), None, noise(seq, seq as usize % 40));
+            let records = (16 * burst..).take(2 + burst as usize % 15).map(record);
+            assert!(sweep.call(&mut checker, Op::Commit(records.collect())));
+        }
+        checker.tally().require(&[Event::LogDrop]);
+    }
+}
+
+#[test]
 fn a_full_disk() {
     let mix = Mix {
         size: 1200,
