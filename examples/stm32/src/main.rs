@@ -1,5 +1,5 @@
-//! An STM32F411 with a W25 on SPI, on which three tasks share a volume: one queues readings, one
-//! sends them on, and one does the housekeeping while the others are idle.
+//! An STM32F411 with a W25 on SPI, on which two tasks share a volume: one queues readings, and one
+//! sends them on. The chip erases between their calls, so neither waits for it.
 //!
 //! | W25 | /CS | CLK | DO  | DI  | /WP, /HOLD, VCC |
 //! |-----|-----|-----|-----|-----|-----------------|
@@ -16,7 +16,6 @@ use core::ops::Range;
 
 use defmt::{Debug2Format, error, info, warn};
 use embassy_executor::Spawner;
-use embassy_futures::yield_now;
 use embassy_stm32::adc::{Adc, SampleTime};
 use embassy_stm32::gpio::{Level, Output, Speed};
 use embassy_stm32::mode::Async;
@@ -27,10 +26,9 @@ use embassy_stm32::usart::{self, UartTx};
 use embassy_stm32::{Peri, bind_interrupts, dma};
 use embassy_sync::blocking_mutex::raw::NoopRawMutex;
 use embassy_sync::mutex::Mutex;
-use embassy_sync::signal::Signal;
 use embassy_time::{Delay, Duration, Ticker};
 use embedded_hal_bus::spi::{DeviceError, ExclusiveDevice};
-use norlog::asynch::Volume;
+use norlog::asynch::{Background, Volume};
 use norlog::{Config, Log, LogOptions, Records};
 use norlog_w25::asynch::W25;
 use static_cell::StaticCell;
@@ -40,15 +38,12 @@ use {defmt_rtt as _, panic_probe as _};
 /// other data.
 const VOLUME: Range<u32> = 0x10_0000..0x20_0000;
 
-type Flash = W25<ExclusiveDevice<Spi<'static, Async, Master>, Output<'static>, Delay>, Delay>;
+type Flash =
+    Background<W25<ExclusiveDevice<Spi<'static, Async, Master>, Output<'static>, Delay>, Delay>>;
 type Error = norlog::Error<norlog_w25::Error<DeviceError<spi::Error, Infallible>>>;
 
-struct Shared {
-    /// The tasks run on one executor, so the mutex need not mask interrupts.
-    volume: Mutex<NoopRawMutex, Volume<Flash>>,
-    /// Raised after each write, which may have left housekeeping to do.
-    written: Signal<NoopRawMutex, ()>,
-}
+/// The tasks run on one executor, so the mutex need not mask interrupts.
+type Shared = Mutex<NoopRawMutex, Volume<Flash>>;
 
 bind_interrupts!(struct Irqs {
     DMA2_STREAM0 => dma::InterruptHandler<DMA2_CH0>;
@@ -75,14 +70,12 @@ async fn main(spawner: Spawner) {
     };
     info!("chip: {}", flash.part().name());
 
-    // The core runs on while a W25 erases, so `maintain` keeps its default of 64 KiB at a time. A
-    // task that wants the volume meanwhile waits for that erase: `max_idle_erase` shortens it.
+    // The chip may be erasing after any write. Firmware that powers it down first calls `maintain`
+    // until that returns `false`.
     static SHARED: StaticCell<Shared> = StaticCell::new();
-    let shared = SHARED.init_with(|| Shared {
-        volume: Mutex::new(Volume::new(flash, Config::new().range(VOLUME))),
-        written: Signal::new(),
-    });
-    let queue = match open_queue(shared.volume.get_mut()).await {
+    let config = Config::new().range(VOLUME);
+    let shared = SHARED.init_with(|| Mutex::new(Volume::new(Background::new(flash), config)));
+    let queue = match open_queue(shared.get_mut()).await {
         Ok(queue) => queue,
         Err(error) => return report("mounting", &error),
     };
@@ -90,7 +83,6 @@ async fn main(spawner: Spawner) {
     let uart = UartTx::new(p.USART1, p.PA9, p.DMA2_CH7, Irqs, usart::Config::default());
     spawner.spawn(sample(shared, queue, Adc::new(p.ADC1), p.PA1).unwrap());
     spawner.spawn(upload(shared, queue, uart.unwrap()).unwrap());
-    spawner.spawn(idle(shared).unwrap());
 }
 
 async fn open_queue(volume: &mut Volume<Flash>) -> Result<Log, Error> {
@@ -113,8 +105,8 @@ async fn sample(
         let reading = adc
             .blocking_read(&mut pin, SampleTime::CYCLES112)
             .to_le_bytes();
-        match shared.volume.lock().await.append(queue, &reading).await {
-            Ok(_) => shared.written.signal(()),
+        match shared.lock().await.append(queue, &reading).await {
+            Ok(_) => {}
             Err(Error::LogFull) => warn!("the queue is full, so a reading is lost"),
             Err(error) => report("sampling", &error),
         }
@@ -144,12 +136,7 @@ async fn send_queue(
     loop {
         let mut message = [0; 10];
         let (seq, reading) = message.split_at_mut(8);
-        let next = shared
-            .volume
-            .lock()
-            .await
-            .next_record(&mut cursor, reading)
-            .await;
+        let next = shared.lock().await.next_record(&mut cursor, reading).await;
         let record = match next {
             Ok(Some(record)) => record,
             Ok(None) => break,
@@ -168,27 +155,9 @@ async fn send_queue(
     }
     // Trimming last means that a power cut may repeat a reading. The receiver can tell by its number.
     if let (Some(seq), Ok(())) = (sent, uart.blocking_flush()) {
-        shared.volume.lock().await.trim_log(queue, seq + 1).await?;
-        shared.written.signal(());
+        shared.lock().await.trim_log(queue, seq + 1).await?;
     }
     Ok(())
-}
-
-/// Erases ahead and collects, so that the other tasks' writes need not.
-#[embassy_executor::task]
-async fn idle(shared: &'static Shared) {
-    loop {
-        let step = shared.volume.lock().await.maintain().await;
-        match step {
-            // The mutex is not fair. Without this, a waiting task would not get in between steps.
-            Ok(true) => yield_now().await,
-            Ok(false) => shared.written.wait().await,
-            Err(error) => {
-                report("housekeeping", &error);
-                shared.written.wait().await;
-            }
-        }
-    }
 }
 
 /// A task goes on after a flash error, because the volume's next call recovers.

@@ -38,14 +38,18 @@ volume.commit(&mut update).await?;
 
     #[inline(never)]
     async fn commit_steps<const FILES: bool>(&mut self, steps: &mut [Step<'_>]) -> Res {
-        let mut draft = Draft::new();
+        let (mut draft, mut last_log) = (Draft::new(), None);
         while self.store.draft(&mut draft).await? {
             for number in 0..steps.len() {
                 let Some((done, rest)) = steps.split_at_mut_checked(number) else {
                     break;
                 };
-                self.stage_step::<FILES>(&mut draft, done, rest).await?;
+                self.stage_step::<FILES>(&mut draft, done, rest, &mut last_log)
+                    .await?;
             }
+        }
+        if let Some(log) = last_log {
+            self.logs().confirm_appends(log);
         }
         Ok(())
     }
@@ -56,6 +60,7 @@ volume.commit(&mut update).await?;
         draft: &mut Draft,
         done: &[Step<'_>],
         rest: &mut [Step<'_>],
+        last_log: &mut Option<Log>,
     ) -> Res {
         match rest.first_mut() {
             Some(Step::Put {
@@ -71,6 +76,7 @@ volume.commit(&mut update).await?;
             }
             // The first append to a log brings the later ones with it, as it has the log's state.
             Some(&mut Step::Append { log, .. }) if appended(done, log).next().is_none() => {
+                *last_log = Some(log);
                 self.logs()
                     .stage_appends(draft, log, appended(rest, log))
                     .await

@@ -21,7 +21,6 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
         mut records: impl Iterator<Item = Append<'r>> + Clone,
     ) -> Res {
         let mut info = self.log(log).await?;
-        self.forget();
         let terms = Terms::shared(log);
         loop {
             let (count, len) = self.measure_run(&info, records.clone());
@@ -33,9 +32,20 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
             } else if let Some(record) = records.next() {
                 self.stage_append(draft, terms, &record, &mut info).await?;
             } else {
-                return Ok(());
+                break;
             }
         }
+        if draft.is_writing() {
+            // It is not true unless the transaction commits.
+            self.forget();
+            self.cache.recent.1 = info;
+        }
+        Ok(())
+    }
+
+    /// Notes that the transaction has committed, in which `log` was the last to be staged.
+    pub(crate) fn confirm_appends(&mut self, log: Log) {
+        self.remember(log, &{ self.cache.recent.1 });
     }
 
     /// How many of the records fit a short run, and its length.
