@@ -76,10 +76,12 @@ volume.commit(&mut update).await?;
             }
             // The first append to a log brings the later ones with it, as it has the log's state.
             Some(&mut Step::Append { log, .. }) if appended(done, log).next().is_none() => {
-                *last_log = Some(log);
-                self.logs()
+                let is_known = self
+                    .logs()
                     .stage_appends(draft, log, appended(rest, log))
-                    .await
+                    .await?;
+                *last_log = is_known.then_some(log);
+                Ok(())
             }
             Some(Step::Name(step)) if FILES => self.files().stage_name(draft, done, step).await,
             _ => Ok(()),

@@ -13,15 +13,16 @@ use crate::format::record::{Kind, Tag};
 use crate::io::medium::Medium;
 
 impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
-    /// Adds all of a transaction's records for one log to it.
+    /// Adds all of a transaction's records for one log to it. Says whether the log's state after that is known, and
+    /// can be [confirmed](Self::confirm_appends).
     pub(crate) async fn stage_appends<'r>(
         &mut self,
         draft: &mut Draft,
         log: Log,
         mut records: impl Iterator<Item = Append<'r>> + Clone,
-    ) -> Res {
+    ) -> Res<bool> {
         let mut info = self.log(log).await?;
-        let terms = Terms::shared(log);
+        let (terms, first_new) = (Terms::shared(log), info.next);
         loop {
             let (count, len) = self.measure_run(&info, records.clone());
             if count > 1 {
@@ -40,7 +41,8 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
             self.forget();
             self.cache.recent.1 = info;
         }
-        Ok(())
+        // Lookups do not show the transaction's own runs. Once all older ones are dropped, it seems to have none.
+        Ok(info.first <= first_new)
     }
 
     /// Notes that the transaction has committed, in which `log` was the last to be staged.
