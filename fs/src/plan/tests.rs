@@ -187,7 +187,16 @@ proptest! {
     #[test]
     fn nothing_comes_before_leaving_a_closed_head(facts in any_facts(), verdict in any::<bool>()) {
         let facts = Facts { is_closed: true, ..facts };
-        prop_assert_eq!(now(facts, Need { verdict, ..PUT }), Some(Step::Roll));
+        let step = match (facts.free, facts.is_counted) {
+            (0, false) => Step::Count,
+            (0, true) => Step::Collect,
+            _ => Step::Roll,
+        };
+        prop_assert_eq!(now(facts, Need { verdict, ..PUT }), Some(step));
+        // So that collection is a rescue, which leaves the head too, and writes nowhere else.
+        let mut victims = Victims::NONE;
+        victims.gain = 4000;
+        prop_assert!(!facts.is_progress(&victims));
         prop_assert_eq!(step_ahead(&facts, Urgency::Idle), None);
     }
 
@@ -239,4 +248,114 @@ fn pieces_that_are_charged_as_one_are_never_taken_apart() {
     survey.add(Sector(0), 0, Load::PINNED);
     assert!(choose(&facts, places, &survey).is_empty());
     assert!(choose_cold(&facts, places, &survey).is_some_and(|victims| victims.is_whole));
+}
+
+/// A full volume that has lost a sector. The last rescue has left the index in the head, sector 0.
+fn rescued() -> Facts {
+    Facts {
+        is_counted: true,
+        index: 3000,
+        recorded_index: 3000,
+        free: 1,
+        margin: Margin::One,
+        is_distrusted: true,
+        ..easy()
+    }
+}
+
+/// The victims of a rescue, if sectors 0, 1, ... hold so many bytes in items of 100.
+fn rescue(facts: &Facts, head: u16, bulk: Option<u16>, live: &[u32]) -> Option<Victims> {
+    let (mut loads, mut found) = ([Load::default(); 8], Candidates::default());
+    let mut survey = Survey::of_items(Sector(0), &mut loads);
+    for (sector, &live) in (0..).map(Sector).zip(live) {
+        survey.add(sector, 0, Load::ITEMS);
+        (0..live / 100).for_each(|_| survey.add(sector, 100, Load::ITEMS));
+    }
+    let (head, bulk) = (Sector(head), bulk.map(Sector));
+    found.consider(Places { head, bulk }, Some(Sector(0)), &survey);
+    found.choose(facts, false)
+}
+
+fn numbers(victims: &Victims) -> std::vec::Vec<u16> {
+    victims.iter().map(|sector| sector.0).collect()
+}
+
+#[test]
+fn a_volume_that_has_lost_its_reserve_keeps_the_sector_that_a_rescue_needs() {
+    assert_eq!(now(rescued(), PUT), None);
+    let head_room = 50;
+    assert_eq!(
+        now(
+            Facts {
+                head_room,
+                ..rescued()
+            },
+            PUT
+        ),
+        Some(Step::Collect)
+    );
+    // Without a sector for its index yet, it must keep that one too.
+    let node_sectors = 0;
+    assert_eq!(
+        now(
+            Facts {
+                node_sectors,
+                ..rescued()
+            },
+            PUT
+        ),
+        Some(Step::Collect)
+    );
+    // An index that no rescue can hold needs the whole reserve.
+    let (index, free) = (6000, 2);
+    assert_eq!(
+        now(
+            Facts {
+                index,
+                free,
+                node_sectors: 2,
+                ..rescued()
+            },
+            PUT
+        ),
+        Some(Step::Collect)
+    );
+}
+
+#[test]
+fn a_rescue_empties_the_old_head_and_the_lightest_sector() {
+    let victims = rescue(&rescued(), 0, None, &[500, 3700, 3600, 3900]).unwrap();
+    assert_eq!((numbers(&victims), victims.spills), ([0, 2].into(), true));
+    let victims = rescue(&rescued(), 0, None, &[500, 3700, 400]).unwrap();
+    assert_eq!((numbers(&victims), victims.spills), ([0, 2].into(), false));
+    assert!(rescue(&rescued(), 0, None, &[500, 3900, 3900]).is_none());
+}
+
+#[test]
+fn a_rescue_does_not_copy_the_open_bulk_sector_to_another() {
+    let facts = Facts {
+        bulk_room: 2000,
+        ..rescued()
+    };
+    let victims = rescue(&facts, 0, Some(1), &[500, 2000, 3600]).unwrap();
+    assert_eq!(numbers(&victims), [0, 2]);
+}
+
+#[test]
+fn after_a_recovery_the_empty_head_stands_in_for_the_free_sector() {
+    let facts = Facts {
+        free: 0,
+        head_room: 4000,
+        ..rescued()
+    };
+    let victims = rescue(&facts, 1, None, &[500, 0, 3600]).unwrap();
+    assert_eq!(
+        (numbers(&victims), victims.fills_head),
+        ([0, 2].into(), true)
+    );
+    let closed = Facts {
+        is_closed: true,
+        ..facts
+    };
+    assert!(rescue(&closed, 1, None, &[500, 0, 3600]).is_none());
 }
