@@ -140,9 +140,14 @@ impl Model {
             return states;
         }
         match (op, op.slot()) {
-            // The call may not have got as far as its handle, which is then as good as dropped.
+            // The call may not have got as far as ending its handle, which is then as good as dropped. A close
+            // uses the handle before it syncs it, and so changes which writer was least recently used.
             (Op::Close(slot) | Op::Discard(slot), _) => {
-                for mut state in [self.clone(), self.synced(op, *slot)] {
+                let mut used = self.clone();
+                if matches!(op, Op::Close(_)) {
+                    let _ = used.touch(*slot);
+                }
+                for mut state in [self.clone(), used, self.synced(op, *slot)] {
                     state.forget(*slot);
                     states.push(state);
                 }
