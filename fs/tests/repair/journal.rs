@@ -157,6 +157,9 @@ fn no_file_that_was_changed_after_a_loss_shows_a_mix_however_many_there_are() {
             versions[number].push(content);
         };
         let last = count - 1;
+        // Once each chunk is an extent of its own, a lost overwrite leaves no trace in the file's layout.
+        overwrite(&mut rig, last, 0, 500);
+        overwrite(&mut rig, 0, 0, 500);
         overwrite(&mut rig, last, 0, 1000);
         (0..count).for_each(|number| overwrite(&mut rig, number, 300, 2000));
         let at = harm::find(&rig.flash, &noise(1000, 20))[0];
