@@ -45,12 +45,13 @@ fn a_cut_at_every_write_and_a_reboot_after_every_call() {
             }
         }
         total.require(&[Event::BackgroundErase, Event::Recover]);
-        // Without suspend, a call that is cut at once tears the erase that it waits for.
-        let torn = match part == Part::W25X16 {
-            true => total.torn_erases,
-            false => total.cuts_in_background / 10,
-        };
-        assert!(torn > 0 && total.cuts_in_background > 0, "{total}");
+        if part == Part::W25X16 {
+            // A call waits for the erase, so a cut in it tears only that.
+            assert!(total.torn_erases > 0, "{total}");
+            assert!(total.cuts_in_background > 0, "{total}");
+        } else {
+            assert!(total.cuts_in_background > 20, "{total}");
+        }
         assert!(total.resets_in_erases > 0, "{total}");
     }
 }
