@@ -7,7 +7,7 @@
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
-const EDITS: [(&str, &str); 17] = [
+const EDITS: [(&str, &str); 18] = [
     ("norlog_sim::block_on(async {", "({"),
     ("norlog::asynch::", "norlog::"),
     ("norlog_erase::asynch::", "norlog_erase::"),
@@ -22,6 +22,7 @@ const EDITS: [(&str, &str); 17] = [
         "impl Future<Output = Res<Option<Span>>>",
         "Res<Option<Span>>",
     ),
+    ("impl Future<Output = Res<Child>>", "Res<Child>"),
     ("impl Future<Output = Res>", "Res"),
     (" -> impl Future<Output = ()>", ""),
     (

@@ -60,6 +60,12 @@ events! {
     Rescue,
     /// An erase was left to run after a call.
     BackgroundErase,
+    /// A call did part of a merge, and left the rest to later ones.
+    Slice,
+    /// A merge in slices ran short of sectors or met damage, and was given up.
+    SlicesLost,
+    /// A log that shares the journal with other writes was given a sector of its own.
+    Lane,
 }
 
 pub(crate) struct Counters(#[cfg(feature = "stats")] [u64; Event::ALL.len()]);

@@ -10,6 +10,9 @@ use crate::bytes::{common_prefix, copy, front, rest, rest_mut};
 /// An entry's length without its suffix.
 pub(crate) const ENTRY_OVERHEAD: usize = 2 + SPAN_LEN;
 
+/// In the table, a reserved bit of an entry's span **ticks** it off. Setting the key again clears that.
+const TICK: u8 = 0x80;
+
 /// Which neighbour of a key a search is for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Towards {
@@ -60,6 +63,10 @@ impl<'a> Entry<'a> {
         Span::decode(self.span)
     }
 
+    pub(crate) fn is_ticked(&self) -> bool {
+        self.span[0] & TICK != 0
+    }
+
     /// Turns the key of the entry before into this entry's.
     pub(crate) fn expand(&self, key: &mut Key) {
         key.splice(self.shared, self.suffix);
@@ -70,6 +77,21 @@ impl<'a> Entry<'a> {
 pub(crate) fn iter(list: &[u8]) -> impl Iterator<Item = Entry<'_>> {
     let mut at = 0;
     core::iter::from_fn(move || Entry::at(list, at).inspect(|entry| at += entry.len()))
+}
+
+/// Ticks off the entry that ends `end` bytes into `list`, or takes that back.
+pub(crate) fn set_tick(list: &mut [u8], end: usize, is_ticked: bool) {
+    if let Some(byte) = list.get_mut(end.wrapping_sub(SPAN_LEN)) {
+        *byte = *byte & !TICK | if is_ticked { TICK } else { 0 };
+    }
+}
+
+pub(crate) fn untick_all(list: &mut [u8]) {
+    let mut end = 0;
+    while let Some(entry) = Entry::at(list, end) {
+        end += entry.len();
+        set_tick(list, end, false);
+    }
 }
 
 /// Where a key belongs in a list.

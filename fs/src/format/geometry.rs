@@ -204,6 +204,11 @@ impl Geometry {
         self.room(self.transactions(Sector(0)))
     }
 
+    /// Where the next record starts in a run of `len` bytes. The marks of a transaction lie between two.
+    pub(crate) fn next_record(self, len: u32) -> u32 {
+        self.align(len) + self.marks(TRANSACTION_MARKS) * u32::from(len > 0)
+    }
+
     /// The distance between the chunks of an extent.
     pub(crate) fn chunk_stride(self) -> u32 {
         let usable = SLOT - self.align(SEQUENCE_LEN as u32) - self.trailer();

@@ -4,7 +4,7 @@
 //! lie between two.
 
 use super::frame::{CHECK_LEN, Seed};
-use super::geometry::{Geometry, TRANSACTION_MARKS};
+use super::geometry::Geometry;
 use super::key::{Id, Key};
 use super::record::{TAG_LEN, Tag};
 use super::span::Span;
@@ -73,10 +73,9 @@ impl Run {
 
     /// The place after the record `seq`, which has this frame.
     pub(crate) fn after(&self, geometry: Geometry, seq: u64, frame: Span) -> Place {
-        let end = geometry.align(self.span.at.until(frame.end()));
         Place {
             seq: seq + 1,
-            offset: end + geometry.marks(TRANSACTION_MARKS),
+            offset: geometry.next_record(self.span.at.until(frame.end())),
         }
     }
 }

@@ -78,6 +78,24 @@ impl Span {
     }
 }
 
+/// A span as it is stored, for where RAM counts.
+#[derive(Clone, Copy)]
+pub(crate) struct PackedSpan([u8; SPAN_LEN]);
+
+impl PackedSpan {
+    pub(crate) const NONE: Self = Self([0; SPAN_LEN]);
+
+    pub(crate) fn get(&self) -> Span {
+        Span::decode(&self.0)
+    }
+}
+
+impl From<Span> for PackedSpan {
+    fn from(span: Span) -> Self {
+        Self(span.encode())
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

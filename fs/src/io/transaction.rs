@@ -1,6 +1,6 @@
 //! Committing a caller's transaction: any mix of the faces' records behind one set of marks.
 
-use super::logs::Append;
+use super::logs::{Append, Lane};
 use super::store::Draft;
 use super::volume::Volume;
 use crate::api::log::Log;
@@ -38,15 +38,39 @@ volume.commit(&mut update).await?;
 
     #[inline(never)]
     async fn commit_steps<const FILES: bool>(&mut self, steps: &mut [Step<'_>]) -> Res {
+        // A transaction can stream one item, so only the first log that it appends to can use its lane.
+        let Some(log) = steps.iter().find_map(appended_to) else {
+            return self.commit_with::<FILES>(steps, None).await;
+        };
+        let lane = self.logs().find_lane_for(log, appended(steps, log)).await?;
+        let mut result = self.commit_with::<FILES>(steps, lane.as_ref()).await;
+        // A long run can be charged more for records than new ones are.
+        if lane.is_some() && self.store.is_refusal(result) {
+            result = self.commit_with::<FILES>(steps, None).await;
+        }
+        result.map(|()| self.logs().count_appends(appended(steps, log)))
+    }
+
+    async fn commit_with<const FILES: bool>(
+        &mut self,
+        steps: &mut [Step<'_>],
+        lane: Option<&Lane>,
+    ) -> Res {
         let (mut draft, mut last_log) = (Draft::new(), None);
         while self.store.draft(&mut draft).await? {
             for number in 0..steps.len() {
                 let Some((done, rest)) = steps.split_at_mut_checked(number) else {
                     break;
                 };
-                self.stage_step::<FILES>(&mut draft, done, rest, &mut last_log)
-                    .await?;
+                let lane = lane.filter(|lane| rest.first().and_then(appended_to) == Some(lane.log));
+                if lane.is_some() || !draft.is_streaming() {
+                    self.stage_step::<FILES>(&mut draft, done, rest, lane, &mut last_log)
+                        .await?;
+                }
             }
+        }
+        if let Some(lane) = lane {
+            self.logs().confirm_lane(&draft, lane);
         }
         if let Some(log) = last_log {
             self.logs().confirm_appends(log);
@@ -60,6 +84,7 @@ volume.commit(&mut update).await?;
         draft: &mut Draft,
         done: &[Step<'_>],
         rest: &mut [Step<'_>],
+        lane: Option<&Lane>,
         last_log: &mut Option<Log>,
     ) -> Res {
         match rest.first_mut() {
@@ -78,7 +103,7 @@ volume.commit(&mut update).await?;
             Some(&mut Step::Append { log, .. }) if appended(done, log).next().is_none() => {
                 let is_known = self
                     .logs()
-                    .stage_appends(draft, log, appended(rest, log))
+                    .stage_appends(draft, (log, lane), appended(rest, log))
                     .await?;
                 *last_log = is_known.then_some(log);
                 Ok(())
@@ -89,12 +114,17 @@ volume.commit(&mut update).await?;
     }
 
     async fn coalesce_logs(&mut self, steps: &[Step<'_>]) -> Res {
-        for step in steps {
-            if let Step::Append { log, .. } = *step {
-                self.logs().coalesce(log).await?;
-            }
+        for log in steps.iter().filter_map(appended_to) {
+            self.logs().coalesce(log).await?;
         }
         Ok(())
+    }
+}
+
+fn appended_to(step: &Step<'_>) -> Option<Log> {
+    match *step {
+        Step::Append { log, .. } => Some(log),
+        _ => None,
     }
 }
 

@@ -3,7 +3,9 @@
 /// A sector's end is wasted when the next item does not fit. Each of these is one way to charge for
 /// that, a **class**: every sector gives up this much, and an item pays twice for what it has beyond it.
 /// The volume is judged by whichever class costs least in all.
-pub(super) const WASTE: [u32; 3] = [64, 256, 1088];
+pub(super) const WASTE: [u32; 3] = [64, 256, MOST_WASTE as u32];
+/// In the last class a sector gives up no more than the longest item, if that is shorter than this.
+pub(super) const MOST_WASTE: u16 = 1088;
 
 /// What items weigh in each class. The scale of a class is what one slot is sure to hold in it.
 pub(super) type Weights = [u32; WASTE.len()];
@@ -19,7 +21,9 @@ pub(crate) struct Charge {
     pub(super) index: u32,
     /// The bytes of journal that replacing it needs while it is still there. Items share this room, so
     /// the largest counts.
-    pub(super) headroom: u32,
+    pub(super) headroom: u16,
+    /// The most that it can waste of a sector's end, up to `MOST_WASTE`. The largest counts here too.
+    pub(super) waste: u16,
 }
 
 impl Charge {
@@ -27,6 +31,7 @@ impl Charge {
         items: [0; WASTE.len()],
         index: 0,
         headroom: 0,
+        waste: 0,
     };
 
     pub(crate) fn add(&mut self, other: &Self) {
@@ -41,9 +46,10 @@ impl Charge {
         }
         add(&mut self.index, other.index);
         self.headroom = self.headroom.max(other.headroom);
+        self.waste = self.waste.max(other.waste);
     }
 
-    /// Takes `other` away, as far as there is any. The headroom stays, as others may need it.
+    /// Takes `other` away, as far as there is any. The headroom and the waste stay, as others may need them.
     pub(crate) fn subtract(&mut self, other: &Self) {
         for (total, &less) in self.items.iter_mut().zip(&other.items) {
             *total = total.saturating_sub(less);

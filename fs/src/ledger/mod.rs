@@ -24,7 +24,7 @@ pub(crate) use tally::Tally;
 use crate::MAX_WRITERS;
 use crate::format::geometry::{EXTENT_CHUNKS, SLOT, TRANSACTION_MARKS};
 use crate::format::header::Usage;
-use charge::INDEX_SCALE;
+use charge::{INDEX_SCALE, MOST_WASTE};
 use rates::MIN_HEADROOM;
 
 /// The answer to whether something fits.
@@ -93,7 +93,7 @@ impl Ledger {
     pub(crate) fn inherit(&mut self, bound: Usage) {
         let (slots, rest) = (bound.items / SLOT, bound.items % SLOT);
         // The bound has the headroom in it, which is added again whenever the total is asked for.
-        self.usage.headroom = MIN_HEADROOM;
+        (self.usage.headroom, self.usage.waste) = (MIN_HEADROOM, MOST_WASTE);
         let headroom = self.headroom_weight(&self.usage);
         for (total, slot) in self.usage.items.iter_mut().zip(self.rates.slot_weights()) {
             *total = (slots * slot + (rest * slot).div_ceil(SLOT)).saturating_sub(headroom);
@@ -102,10 +102,14 @@ impl Ledger {
         (self.knowledge, self.retired) = (Knowledge::Inherited, 0);
     }
 
-    /// The bound for the journal to record.
+    /// The bound for the journal to record. It must hold whatever the length of the items that are added to it.
     pub(crate) fn bound(&self) -> Usage {
+        let usage = Charge {
+            waste: MOST_WASTE,
+            ..self.usage
+        };
         Usage {
-            items: self.weigh(&self.usage).0,
+            items: self.weigh(&usage).0,
             index: self.index_bytes(),
         }
     }
@@ -191,7 +195,8 @@ impl Ledger {
     ) -> Verdict {
         // Its keys and marks need room too, until they are collected.
         let (own, mut more) = (
-            self.rates.bare_weight(len.saturating_sub(MIN_HEADROOM)),
+            self.rates
+                .bare_weight(len.saturating_sub(MIN_HEADROOM.into())),
             *more,
         );
         for weight in &mut more.items {
@@ -252,15 +257,16 @@ impl Ledger {
 
     fn headroom_weight(&self, total: &Charge) -> u32 {
         let marks = self.rates.geometry.marks(TRANSACTION_MARKS + 2);
-        self.rates.bare_weight(total.headroom + marks)
+        self.rates.bare_weight(u32::from(total.headroom) + marks)
     }
 
     /// The bytes of whole sectors that the items of `total` take, and in which class. That is the
     /// cheapest class, or the dearest while it is unknown of which one the inherited bound is.
     fn weigh(&self, total: &Charge) -> (u32, u8) {
         let (headroom, mut best) = (self.headroom_weight(total), (0, 0));
-        for (class, (weight, slot)) in (0..).zip(total.items.iter().zip(self.rates.slot_weights()))
-        {
+        let [short, middle, long] = self.rates.slot_weights();
+        let slots = [short, middle, long + u32::from(MOST_WASTE - total.waste)];
+        for (class, (weight, slot)) in (0..).zip(total.items.iter().zip(slots)) {
             let (weight, slot) = (weight.saturating_add(headroom), slot.max(1));
             let bytes = (weight / slot)
                 .saturating_mul(SLOT)

@@ -3,7 +3,7 @@
 //! A full volume depends on the charges for what is stored. A later release may lower them, and must not
 //! raise them.
 
-use super::charge::{Charge, INDEX_SCALE, WASTE, Weights};
+use super::charge::{Charge, INDEX_SCALE, MOST_WASTE, WASTE, Weights};
 use crate::format::entries::ENTRY_OVERHEAD;
 use crate::format::frame::CHECK_LEN;
 use crate::format::geometry::{EXTENT_CHUNKS, Geometry, SLOT, Sector, TRANSACTION_MARKS};
@@ -16,7 +16,7 @@ use crate::format::record::TAG_LEN;
 /// The index may outgrow its charge by this much through calls that are never refused.
 const INDEX_MARGIN: u32 = 512;
 /// Room for the largest transaction that removes, truncates, trims or purges.
-pub(super) const MIN_HEADROOM: u32 = 384;
+pub(super) const MIN_HEADROOM: u16 = 384;
 
 const EXTENT_KEY: usize = PART_PREFIX + 4;
 /// The entry of an extent that follows another. Their keys differ in two bytes, or in three once in
@@ -187,24 +187,25 @@ impl Rates {
         }
         Charge {
             items,
+            waste: moved.min(MOST_WASTE.into()) as u16,
             ..Charge::ZERO
         }
     }
 
     /// An item whose key has `shared` bytes in common with the key before.
     pub(super) fn stored(self, key: &Key, shared: usize, len: u32) -> Charge {
-        let headroom = if key.space() == space::SETTING {
-            len + 80
+        let mut charge = self.content(len);
+        charge.index = index_share(key.len(), key.len().saturating_sub(shared));
+        if key.space() == space::SETTING {
+            charge.headroom = len as u16 + 80;
         } else if key.is_part(Part::Run) {
-            (2 * len).min(1100) + 256
-        } else {
-            0
-        };
-        Charge {
-            index: index_share(key.len(), key.len().saturating_sub(shared)),
-            headroom,
-            ..self.content(len)
+            charge.headroom = (2 * len).min(1100) as u16 + 256;
         }
+        // The items of logs and bodies grow and are joined without being admitted for that.
+        if key.space() == space::OBJECT {
+            charge.waste = MOST_WASTE;
+        }
+        charge
     }
 
     /// The most that an item of `len` bytes adds, in place of one of `old` bytes under the same key.
@@ -267,6 +268,7 @@ impl Rates {
     pub(crate) fn extent(self, data: u32) -> Charge {
         Charge {
             index: NEXT_EXTENT,
+            waste: MOST_WASTE,
             ..self.content(self.geometry.chunked_len(data))
         }
     }

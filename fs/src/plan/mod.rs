@@ -9,13 +9,14 @@
 //! the reserve.
 
 mod rescue;
+mod slices;
 mod survey;
 #[cfg(test)]
 mod tests;
 mod victims;
 
 pub(crate) use rescue::Candidates;
-pub(crate) use survey::{Load, SURVEY_LEN, Survey, Victims};
+pub(crate) use survey::{Goal, Load, SURVEY_LEN, Spill, Started, Survey, Victims};
 pub(crate) use victims::{Places, choose, choose_cold};
 
 use crate::format::header::MAX_TAIL;
@@ -27,9 +28,6 @@ use crate::ledger::Rates;
 const TAIL_READS: [u16; 2] = [2048, 2688];
 /// The tail is merged at this many closed sectors. The format allows more, for recovery to add.
 const TAIL_SECTORS: u8 = MAX_TAIL as u8 - 2;
-/// In an index of more than `LARGE_INDEX` bytes, the tail is merged once it changes this many leaves.
-const TAIL_LEAVES: u16 = 48;
-const LARGE_INDEX: u32 = 16 * 1024;
 /// The most leaves that one pass takes on for its second and later victims.
 const MAX_LEAVES: u16 = 96;
 /// The most journal sectors that one pass fills with moved items.
@@ -96,18 +94,34 @@ pub(crate) enum Step {
     Roll,
     /// Merge the tail into the index.
     Merge,
+    /// The same before it is due, in slices.
+    MergeEarly,
+    /// Go on with the pass that is being done in slices.
+    Slice,
     /// Empty sectors, whatever it costs.
     Collect,
     /// Empty sectors, if that is cheap.
     CollectEarly,
     /// Empty the cold sector.
     Level,
+    /// The same, in slices if it is long.
+    LevelEarly,
     /// Delete a batch of orphans.
     Purge,
     /// Record a worn-out sector.
     Retire,
     /// Erase free sectors until this many are, or else the spare.
     Erase(u8),
+}
+
+impl Step {
+    /// Whether it is a pass that nobody is waiting for.
+    pub(crate) fn is_early(self) -> bool {
+        matches!(
+            self,
+            Self::MergeEarly | Self::CollectEarly | Self::LevelEarly
+        )
+    }
 }
 
 /// All that the planner knows of a volume.
@@ -123,6 +137,8 @@ pub(crate) struct Facts {
     /// Sectors that are known to be free, and those that hold nodes.
     pub free: u32,
     pub node_sectors: u32,
+    /// Those of the free ones that a rebuild in slices has in use.
+    pub borrowed: u32,
     pub margin: Margin,
     /// The bytes left in the head, and in the sectors that are open for nodes and for bulk items.
     pub head_room: u32,
@@ -140,6 +156,8 @@ pub(crate) struct Facts {
     pub is_head_in_tail: bool,
     /// The head says that nothing about free sectors may be taken for granted.
     pub is_distrusted: bool,
+    /// How many heads there have been.
+    pub heads: u32,
     pub tail_sectors: u8,
     pub tail_reads: u16,
     pub tail_leaves: u16,
@@ -152,6 +170,12 @@ pub(crate) struct Facts {
     pub has_cold: bool,
     /// Sectors have been taken since an early collection last found nothing.
     pub has_credit: bool,
+    /// The call has waited for housekeeping already, most likely an erase.
+    pub has_made_room: bool,
+    /// A pass is being done in slices.
+    pub is_slicing: bool,
+    /// A pass would not be needed yet, and enough calls are likely to follow for it to be done in slices.
+    pub has_time: bool,
 }
 
 impl Facts {
@@ -183,23 +207,27 @@ impl Facts {
             || self.table_len > 0 && self.table_room < table + slack
             || self.tail_sectors >= TAIL_SECTORS - u8::from(early)
             || self.tail_reads
-                >= scale(if self.is_head_fresh {
+                >= scale(if self.is_head_fresh && !self.has_made_room {
                     at_start
                 } else {
                     anywhere
                 })
-            || self.tail_leaves >= scale(TAIL_LEAVES) && self.index > LARGE_INDEX
     }
 
-    /// The new sectors for the nodes of a pass that changes this many leaves besides the tail's.
-    fn pass_sectors(&self, leaves: u16, room: u32) -> u32 {
+    /// The bytes of nodes that a pass writes which changes this many leaves besides the tail's.
+    fn pass_len(&self, leaves: u16) -> u32 {
         let leaves = (u32::from(leaves) + u32::from(self.tail_leaves) + 2) * NODE_LEN as u32;
-        let bytes = (leaves + self.table_len + self.index / 16).min(self.index + self.index / 4);
-        self.rates.index_sectors(bytes.saturating_sub(room))
+        (leaves + self.table_len + self.index / 16).min(self.index + self.index / 4)
+    }
+
+    /// The new sectors for those, with `room` left in the open one.
+    fn pass_sectors(&self, leaves: u16, room: u32) -> u32 {
+        self.rates
+            .index_sectors(self.pass_len(leaves).saturating_sub(room))
     }
 
     /// Whether a pass that collects rewrites most of the index anyway, however few items it moves.
-    fn is_index_small(&self) -> bool {
+    pub(crate) fn is_index_small(&self) -> bool {
         self.index < 2 * u32::from(MAX_LEAVES) * NODE_LEN as u32
     }
 
@@ -227,15 +255,40 @@ impl Facts {
     /// Rewriting only what changes leaves rubbish in the index's sectors. That is allowed while enough
     /// sectors stay free for a rebuild afterwards, which is what makes progress certain.
     pub(crate) fn must_rebuild(&self, victims: &Victims) -> bool {
-        victims.is_rescue
-            || self.pass_sectors(victims.leaves, self.node_room) + u32::from(victims.is_whole)
+        let is_whole = victims.goal == Goal::LevelWhole;
+        victims.is_rescue()
+            || self.pass_sectors(victims.leaves, self.node_room) + u32::from(is_whole)
                 > self.free.saturating_sub(self.kept_free())
+    }
+
+    /// Whether it is time to collect early. With some sectors free beyond the reserve, a pass can empty several at
+    /// once and need not rebuild a large index, and a write after `maintain` need not collect.
+    pub(crate) fn is_short(&self, idle: bool) -> bool {
+        let margin = match self.rebuild_sectors() {
+            _ if self.has_time && self.is_index_long() => self.slicing_margin(),
+            1 => 0,
+            sectors if self.is_index_small() => sectors.min(MAX_FILLED),
+            _ => MAX_FILLED + 2 * self.pass_sectors(MAX_LEAVES, 0),
+        };
+        self.free < self.kept_free() + margin + if idle { 2 } else { 0 }
+    }
+
+    /// Whether a cold sector is to be emptied now. If that rebuilds a large index, it wears more than it helps unless
+    /// the journal has taken as many sectors since the last time.
+    pub(crate) fn may_level(&self, victims: &Victims) -> bool {
+        let rebuilds = match self.sliced(victims) {
+            Some(pass) => pass.rebuild,
+            None => self.must_rebuild(victims),
+        } || self.is_short(false);
+        !rebuilds || self.is_index_small() || self.heads.is_multiple_of(self.rebuild_sectors())
     }
 
     /// Whether victims repay a collection that nobody needs yet.
     pub(crate) fn is_bargain(&self, victims: &Victims) -> bool {
-        victims.gain >= self.rates.geometry.journal_room() / 4
-            || victims.node_sectors >= 3 && !self.is_index_small()
+        let repays = victims.gain >= self.rates.geometry.journal_room() / 4
+            || victims.node_sectors >= 3 && !self.is_index_small();
+        // The census that found them may have found enough free sectors too.
+        repays && (!self.may_slice() || self.is_short(false) && !self.is_premature(victims))
     }
 }
 
@@ -259,7 +312,8 @@ pub(crate) fn step_towards(facts: &Facts, need: Need, urgency: Urgency) -> Optio
         let count = (!facts.is_counted).then_some(Step::Count);
         return facts.has_orphans.then_some(Step::Purge).or(count);
     }
-    let merges = facts.is_tail_due(need.table.into(), urgency == Urgency::Idle);
+    let is_early = urgency == Urgency::Idle && !facts.is_slicing && !facts.wants_slices();
+    let merges = facts.is_tail_due(need.table.into(), is_early);
     let rolls = facts.head_room < need.journal;
     let opens_bulk = facts.bulk_room < need.bulk.into();
 
@@ -284,7 +338,14 @@ pub(crate) fn step_towards(facts: &Facts, need: Need, urgency: Urgency) -> Optio
         && rebuild == facts.rebuild_sectors()
         && rebuild == facts.rates.rebuild_sectors(facts.recorded_index);
 
-    if facts.free < wanted && !is_vouched_for {
+    let is_short = facts.free < wanted && !is_vouched_for;
+    if facts.is_slicing {
+        let is_in_the_way = facts.free < facts.borrowed + u32::from(opens_bulk) + u32::from(rolls);
+        let roll = rolls.then_some(Step::Roll);
+        (is_short || merges || is_in_the_way)
+            .then_some(Step::Slice)
+            .or(roll)
+    } else if is_short {
         Some(more_sectors)
     } else if merges {
         Some(Step::Merge)
@@ -308,24 +369,28 @@ pub(crate) fn step_ahead(facts: &Facts, urgency: Urgency) -> Option<Step> {
     if facts.is_closed {
         return None;
     }
-    if facts.has_cold {
-        return Some(Step::Level);
+    if facts.is_slicing {
+        return Some(Step::Slice);
     }
-    // With some sectors free beyond the reserve, a pass can empty several at once and need not rebuild a
-    // large index, and a write after `maintain` need not collect.
-    let margin = match facts.rebuild_sectors() {
-        1 => 0,
-        sectors if facts.is_index_small() => sectors.min(MAX_FILLED),
-        _ => MAX_FILLED + 2 * facts.pass_sectors(MAX_LEAVES, 0),
-    };
-    let is_short = facts.free < facts.kept_free() + margin + if idle { 2 } else { 0 };
     // None at all are known to be free after a mount, and a write does not wait to learn more.
-    if is_short && facts.has_credit && (idle || facts.free > 0) {
-        return Some(if facts.is_counted {
+    let collects = facts.is_short(idle) && facts.has_credit && (idle || facts.free > 0);
+    // Levelling gives no sector back, and slices need some.
+    if facts.has_cold && !(collects && facts.may_slice()) {
+        return Some(Step::LevelEarly);
+    }
+    if collects && facts.merges_first() {
+        return Some(Step::MergeEarly);
+    }
+    if collects {
+        // Choosing victims takes a census too, and a call is not to take two of a large index.
+        return Some(if facts.is_counted || facts.may_slice() {
             Step::CollectEarly
         } else {
             Step::Count
         });
+    }
+    if facts.wants_slices() {
+        return Some(Step::MergeEarly);
     }
     let erased = if idle {
         1

@@ -4,7 +4,7 @@
 //! nodes, and none to name as the next spare, as the old index's is free by then. With one more sector it also
 //! empties any victim that an ordinary pass could.
 
-use super::{Facts, Load, Places, Survey, Victims};
+use super::{Facts, Load, Places, Spill, Survey, Victims};
 use crate::format::geometry::Sector;
 
 type Candidate = Option<(Sector, Load)>;
@@ -64,8 +64,11 @@ impl Candidates {
         } else {
             None
         };
-        let mut victims = Victims::for_rescue(root, victim, in_head);
-        victims.fills_head = victims.spills && lent > facts.bulk_room;
+        let spill = match lent > facts.bulk_room {
+            true => Spill::ToHead,
+            false => Spill::ToBulk,
+        };
+        let victims = Victims::for_rescue(root, victim, in_head, spill);
         (victim.is_some() || is_stale).then_some(victims)
     }
 }

@@ -106,6 +106,32 @@ impl<'a> Survey<'a> {
     }
 }
 
+/// Why a pass empties sectors, which decides where their items go.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Goal {
+    Space,
+    /// For the sake of wear, so a new bulk sector is to be a worn one.
+    Level,
+    /// The same, and small items go to the bulk sector too.
+    LevelWhole,
+    Rescue(Spill),
+}
+
+/// Where a rescue's items go before they go beside the index.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Spill {
+    None,
+    ToBulk,
+    /// To what is left of the old head, and then to a bulk sector.
+    ToHead,
+}
+
+impl Goal {
+    pub(crate) fn is_levelling(self) -> bool {
+        matches!(self, Self::Level | Self::LevelWhole)
+    }
+}
+
 /// The sectors that a pass is to empty. All but one are from the same survey.
 #[derive(Clone, Copy)]
 pub(crate) struct Victims {
@@ -120,15 +146,38 @@ pub(crate) struct Victims {
     pub gain: u32,
     /// How many of them are sectors of the index.
     pub node_sectors: u16,
-    /// They are emptied for the sake of wear, so a new bulk sector is to be a worn one.
-    pub levelling: bool,
-    /// Small items go to the bulk sector too.
-    pub is_whole: bool,
-    /// The pass is a rescue. Its items go beside the index, unless it `spills` them to bulk sectors first.
-    pub is_rescue: bool,
-    pub spills: bool,
-    /// What is left of the old head is the first of those.
-    pub fills_head: bool,
+    pub goal: Goal,
+    /// Their items must all go to one sector.
+    pub is_pinned: bool,
+}
+
+/// What a pass needs to know of its victims once it has started, in less RAM. It is no rescue.
+#[derive(Clone, Copy)]
+pub(crate) struct Started {
+    first: Sector,
+    bits: [u8; SURVEY_LEN as usize / 8],
+    has_items: bool,
+    goal: Goal,
+}
+
+impl Started {
+    pub(crate) const fn new(victims: &Victims) -> Self {
+        Self {
+            first: victims.first,
+            bits: victims.bits,
+            has_items: victims.cost > 0,
+            goal: victims.goal,
+        }
+    }
+
+    pub(crate) fn victims(&self) -> Victims {
+        Victims {
+            bits: self.bits,
+            cost: self.has_items.into(),
+            goal: self.goal,
+            ..Victims::none(self.first)
+        }
+    }
 }
 
 impl Victims {
@@ -143,31 +192,36 @@ impl Victims {
             leaves: 0,
             gain: 0,
             node_sectors: 0,
-            levelling: false,
-            is_whole: false,
-            is_rescue: false,
-            spills: false,
-            fills_head: false,
+            goal: Goal::Space,
+            is_pinned: false,
         }
     }
 
-    /// Up to two sectors for a rescue, which has `room` beside its index.
+    /// Up to two sectors for a rescue, which has `room` beside its index and may `spill` the rest.
     pub(super) fn for_rescue(
         one: Option<(Sector, Load)>,
         other: Option<(Sector, Load)>,
         room: u32,
+        spill: Spill,
     ) -> Self {
         let mut victims = Self::NONE;
         if let Some((sector, load)) = one {
-            victims.first = sector;
-            victims.add(sector, load, 0);
+            victims = Self::none(sector).with(sector, load, 0);
         }
         if let Some((sector, load)) = other {
             victims.other = MaybeSector::new(sector);
             victims.cost += load.cost();
         }
-        (victims.is_rescue, victims.spills) = (true, victims.cost > room);
+        victims.goal = Goal::Rescue(if victims.cost > room {
+            spill
+        } else {
+            Spill::None
+        });
         victims
+    }
+
+    pub(crate) fn is_rescue(&self) -> bool {
+        matches!(self.goal, Goal::Rescue(_))
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -185,7 +239,7 @@ impl Victims {
             .is_some_and(|byte| byte & 1 << (index % 8) != 0)
     }
 
-    pub(super) fn add(&mut self, sector: Sector, load: Load, gain: u32) {
+    pub(super) fn with(mut self, sector: Sector, load: Load, gain: u32) -> Self {
         let index = usize::from(sector.0.wrapping_sub(self.first.0));
         if let Some(byte) = self.bits.get_mut(index / 8) {
             *byte |= 1 << (index % 8);
@@ -199,6 +253,7 @@ impl Victims {
             load.live().checked_div(load.longest()).unwrap_or(1)
         };
         self.leaves = self.leaves.saturating_add(leaves.min(0xffff) as u16);
+        self
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = Sector> {

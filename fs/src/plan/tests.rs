@@ -38,6 +38,11 @@ fn easy() -> Facts {
         has_orphans: false,
         has_cold: false,
         has_credit: true,
+        borrowed: 0,
+        heads: 7,
+        has_made_room: false,
+        is_slicing: false,
+        has_time: false,
     }
 }
 

@@ -1,6 +1,6 @@
 //! Choosing the sectors that a pass empties: the cheapest, for space, and cold ones, for wear.
 
-use super::{Facts, Load, MAX_FILLED, MAX_LEAVES, Survey, Victims};
+use super::{Facts, Goal, Load, MAX_FILLED, MAX_LEAVES, Survey, Victims};
 use crate::format::geometry::Sector;
 
 /// The sectors that are being filled with items.
@@ -42,7 +42,7 @@ fn weight(facts: &Facts, places: Places, sector: Sector, load: Load) -> Option<u
         None
     } else if sector == places.head {
         // Emptying the head gives up its room, and needs another sector at once.
-        (sectors_to_fill(facts) > 0).then_some(load.cost() + facts.head_room)
+        (sectors_to_fill(facts) > 0 && !facts.may_slice()).then_some(load.cost() + facts.head_room)
     } else if load.is_index() {
         // Each leaf that moves changes its parent too.
         Some(2 * load.live())
@@ -63,22 +63,20 @@ pub(crate) fn choose(facts: &Facts, places: Places, survey: &Survey<'_>) -> Vict
     let (mut victims, mut heaviest) = (Victims::none(survey.first), rates.max_transaction());
     loop {
         let is_busy = victims.leaves >= MAX_LEAVES && !facts.is_index_small();
+        let fits = |sector, load: Load| match facts.may_slice() {
+            true => facts.sliced(&victims.with(sector, load, 0)).is_some(),
+            false if load.is_index() => !is_busy,
+            false => victims.cost + load.cost() <= limit && (victims.gain == 0 || !is_busy),
+        };
         let mut best: Option<(u32, Sector, Load)> = None;
         for (sector, load) in survey.iter() {
             let Some(weight) = weight(facts, places, sector, load) else {
                 continue;
             };
-            let is_wanted = match load.is_index() {
-                true => weight <= room && !is_busy,
-                false => {
-                    weight <= heaviest
-                        && victims.cost + load.cost() <= limit
-                        && (victims.gain == 0 || !is_busy)
-                }
-            };
-            if is_wanted
+            if weight <= if load.is_index() { room } else { heaviest }
                 && !victims.contains(sector)
                 && best.is_none_or(|(least, ..)| weight < least)
+                && fits(sector, load)
             {
                 best = Some((weight, sector, load));
             }
@@ -91,7 +89,7 @@ pub(crate) fn choose(facts: &Facts, places: Places, survey: &Survey<'_>) -> Vict
             // The others must be at least half as rewarding as the best.
             heaviest = heaviest.min((room + weight) / 2);
         }
-        victims.add(sector, load, gain);
+        victims = victims.with(sector, load, gain);
     }
 }
 
@@ -122,8 +120,12 @@ pub(crate) fn choose_cold(facts: &Facts, places: Places, survey: &Survey<'_>) ->
     if load.live() == 0 || load.is(Load::FIXED) || sector == places.head || !is_affordable {
         return None;
     }
-    let mut victims = Victims::none(sector);
-    victims.add(sector, load, 0);
-    (victims.levelling, victims.is_whole) = (true, is_whole);
+    let mut victims = Victims::none(sector).with(sector, load, 0);
+    victims.goal = if is_whole {
+        Goal::LevelWhole
+    } else {
+        Goal::Level
+    };
+    victims.is_pinned = load.is(Load::PINNED);
     Some(victims)
 }

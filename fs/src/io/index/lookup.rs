@@ -79,6 +79,12 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
         Ok(level.is_none_or(|level| level == cached.node.level()))
     }
 
+    /// The root of the tree. Only slices see the one that they are writing.
+    pub(super) fn root(&self, purpose: Purpose) -> Span {
+        let sliced = self.slicing.root().filter(|_| purpose == Purpose::Merge);
+        sliced.unwrap_or(self.journal.recorded().root)
+    }
+
     fn upper(&self, purpose: Purpose) -> &Cached {
         if purpose == Purpose::Merge {
             &self.leaf
@@ -103,7 +109,7 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
         bound.set(far);
         let mut span = match self.upper(purpose) {
             upper if upper.brackets(1, key) => upper.span,
-            _ => self.journal.recorded().root,
+            _ => self.root(purpose),
         };
         if span.live().is_none() {
             return Ok(Child::Empty);

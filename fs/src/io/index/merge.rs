@@ -4,12 +4,12 @@
 //! One checkpoint commits all of it. Until then nothing refers to what it wrote, so a pass that is cut has
 //! used up nothing.
 //!
-//! Only one leaf and one parent are in RAM at a time. Each level of parents is chained on flash as it is
-//! written, and the next level is built by following that chain, so the depth costs no RAM.
+//! Only one leaf and one parent are in RAM at a time.
 
 use super::journal::Moves;
 use super::lookup::{Child, Purpose};
 use super::sectors::Content;
+use super::slice::{READ_COST, Slice, Stage, Stretch};
 use super::{Index, Table, Walk};
 use crate::bytes::front;
 use crate::error::{Fault, Res, ensure};
@@ -22,7 +22,7 @@ use crate::format::key::Key;
 use crate::format::node::{NODE_LEN, Node};
 use crate::format::span::Span;
 use crate::io::medium::Medium;
-use crate::plan::Victims;
+use crate::plan::{Goal, Spill, Victims};
 
 /// What a pass is to do.
 pub(crate) struct Pass<'a> {
@@ -36,6 +36,8 @@ pub(crate) struct Pass<'a> {
     /// For the states that it records.
     pub usage: Usage,
     pub repair: Option<&'a Repair<'a>>,
+    /// Only this much of it is done now, and nothing is committed.
+    pub slice: Option<Slice>,
 }
 
 /// What a pass does for a repair.
@@ -58,14 +60,19 @@ pub(crate) enum Passed {
     Done,
     /// A read-back failed.
     Failed,
-    /// Rewriting only the leaves that change took more sectors than could be spared.
+    /// Rewriting only the leaves that change took more sectors than could be spared. Or it was a slice, and met
+    /// damage that only a whole pass can deal with.
     RanShort,
 }
 
 /// The tree being written.
-struct Tree<'a> {
+pub(super) struct Tree<'a> {
     pass: &'a Pass<'a>,
-    moves: Moves,
+    pub moves: Moves,
+    /// The bytes written so far.
+    pub spent: u32,
+    pub stage: Stage,
+    pub stretch: Stretch,
     /// How many sectors the new nodes have taken.
     taken: u16,
     /// A leaf is being filled. The parent's last entry has its separator, and awaits its span.
@@ -78,14 +85,29 @@ struct Tree<'a> {
     leaf: Node,
 }
 
+impl Tree<'_> {
+    pub(super) fn is_spent(&self) -> bool {
+        let slice = self.pass.slice;
+        slice.is_some_and(|slice| self.spent >= slice.budget)
+    }
+}
+
 impl<F: Medium, const RAM: usize> Index<F, RAM> {
     #[inline(never)]
     pub(crate) async fn pass(&mut self, pass: &Pass<'_>) -> Res<Passed> {
-        let result = self.write_tree(pass).await;
+        let result = match self.write_tree(pass).await {
+            Err(Fault::Corrupt) if pass.slice.is_some() => Err(Fault::NoSector),
+            result => result,
+        };
+        self.end_pass(result, !pass.rebuild || pass.slice.is_some())
+    }
+
+    /// Cleans up after a pass. Unless it `may_run_short`, that is an error.
+    pub(super) fn end_pass(&mut self, result: Res, may_run_short: bool) -> Res<Passed> {
         self.forget_nodes();
         let passed = match result {
             _ if self.journal.sectors_mut().take_failure()? => Passed::Failed,
-            Err(Fault::NoSector) if !pass.rebuild => Passed::RanShort,
+            Err(Fault::NoSector) if may_run_short => Passed::RanShort,
             result => return result.map(|()| Passed::Done),
         };
         self.journal.sectors_mut().set_next(Content::Nodes, None);
@@ -93,18 +115,15 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
     }
 
     async fn write_tree(&mut self, pass: &Pass<'_>) -> Res {
-        let (victims, sectors) = (pass.victims, self.journal.sectors_mut());
-        // A rebuild that began in the open sector and did not fit it would keep that one from falling free.
-        if pass.rebuild && sectors.room(Content::Nodes) < pass.usage.index + NODE_LEN as u32 {
-            sectors.set_next(Content::Nodes, None);
-        }
-        if victims.is_rescue {
-            sectors.set_next(Content::Nodes, None);
-            self.journal.enter_spare(victims.fills_head).await?;
-        }
         let mut tree = Tree {
             pass,
-            moves: Moves::new(pass.usage, victims.contains(self.journal.head_sector())),
+            moves: Moves::new(
+                pass.usage,
+                pass.victims.contains(self.journal.head_sector()),
+            ),
+            spent: 0,
+            stage: Stage::Lap,
+            stretch: Stretch::NONE,
             taken: 0,
             leaf_open: false,
             after_lost: false,
@@ -112,32 +131,59 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
             known_absent: 0,
             leaf: Node::EMPTY,
         };
+        let mut kept = self.journal.sectors().node_sectors();
+        if pass.slice.is_some() {
+            self.write_slice(&mut tree).await?;
+        } else {
+            self.write_whole(&mut tree).await?;
+            kept = kept.saturating_sub(pass.victims.node_sectors) * u16::from(!pass.rebuild);
+        }
+        self.journal
+            .sectors_mut()
+            .set_node_sectors(tree.taken + kept);
+        Ok(())
+    }
+
+    async fn write_whole(&mut self, tree: &mut Tree<'_>) -> Res {
+        let (pass, sectors) = (tree.pass, self.journal.sectors_mut());
+        // A rebuild that began in the open sector and did not fit it would keep that one from falling free.
+        if pass.rebuild && sectors.room(Content::Nodes) < pass.usage.index + NODE_LEN as u32 {
+            sectors.set_next(Content::Nodes, None);
+        }
+        if let Goal::Rescue(spill) = pass.victims.goal {
+            sectors.set_next(Content::Nodes, None);
+            self.journal.enter_spare(spill == Spill::ToHead).await?;
+        }
         self.parent.node.start(1, Span::NONE);
-        self.merge_leaves(&mut tree).await?;
-        let root = self.build_upper_levels(&mut tree).await?;
-        if victims.is_rescue || matches!(pass.repair, Some(Repair::Rewrite(_))) {
+        self.merge_leaves(tree).await?;
+        let root = self.build_upper_levels(tree).await?;
+        if pass.victims.is_rescue() || matches!(pass.repair, Some(Repair::Rewrite(_))) {
             self.journal.start_over(&mut tree.moves, root).await?;
         } else {
             self.journal.checkpoint(&mut tree.moves, root).await?;
         }
-
         self.table = Table::EMPTY;
-        let sectors = self.journal.sectors_mut();
-        let kept = sectors.node_sectors().saturating_sub(victims.node_sectors);
-        sectors.set_node_sectors(tree.taken + if pass.rebuild { 0 } else { kept });
         Ok(())
     }
 
+    /// Writes the leaves of a whole pass or of one stretch, and all their parents but the last.
     #[inline(never)]
-    async fn merge_leaves(&mut self, tree: &mut Tree<'_>) -> Res {
-        let mut walk = Walk::START;
+    pub(super) async fn merge_leaves(&mut self, tree: &mut Tree<'_>) -> Res {
+        let (mut walk, is_slice) = (Walk::START, tree.pass.slice.is_some());
+        if is_slice {
+            self.enter_stretch(tree, &mut walk).await?;
+        }
         while let Some(mut child) = self.next_leaf(&mut walk, Purpose::Merge).await? {
+            if is_slice && !self.extend_stretch(tree, &walk, child)? {
+                break;
+            }
             if let Child::Leaf(span) = child {
                 if !self.must_rewrite(tree, &mut walk, span).await? {
                     self.add_child(tree, &walk.key, span).await?;
                     continue;
                 }
                 if !self.open_leaf(&mut walk, span).await? {
+                    ensure(!is_slice, Fault::Corrupt)?;
                     child = Child::Lost;
                 }
             }
@@ -161,12 +207,15 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
                     self.start_leaf(tree, &walk.key).await?;
                 }
                 if span.live().is_some() {
-                    self.move_if_doomed(tree, &walk.key, &mut span).await?;
+                    let is_left = self.move_if_doomed(tree, &walk.key, &mut span).await?;
                     if !tree.leaf.insert(&walk.key, span) {
                         let shared = entries::place(tree.leaf.entries(), &walk.key).shared_before;
                         self.end_leaf(tree).await?;
                         self.start_leaf(tree, front(&walk.key, shared + 1)).await?;
                         tree.leaf.insert(&walk.key, span);
+                    }
+                    if is_left && tree.stage == Stage::Lap {
+                        tree.stage = Stage::Halting;
                     }
                 }
                 if child == Child::Lost {
@@ -178,33 +227,45 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
         self.end_leaf(tree).await
     }
 
-    /// Moves an item that lies in a victim.
-    async fn move_if_doomed(&mut self, tree: &mut Tree<'_>, key: &Key, item: &mut Span) -> Res {
-        let victims = tree.pass.victims;
-        if victims.contains(self.geometry().sector_of(item.at)) {
-            let event = if victims.levelling {
-                Event::LevelBytes
-            } else {
-                Event::CollectBytes
-            };
-            self.device().note(event, item.len());
-            let sectors = self.journal.sectors();
-            let has_bulk = sectors.room(Content::Bulk) >= item.len() || sectors.free() > 0;
-            let to_bulk = match victims.is_rescue {
-                true => victims.spills && has_bulk,
-                false => victims.is_whole || item.len() > tree.pass.max_small,
-            };
-            item.at = if to_bulk {
-                self.journal
-                    .move_to_bulk(key, *item, victims.levelling)
-                    .await?
-            } else {
-                self.journal
-                    .move_to_journal(&mut tree.moves, key, *item)
-                    .await?
-            };
+    /// Moves an item that lies in a victim. Says whether it has left one for the lap's next slice.
+    async fn move_if_doomed(
+        &mut self,
+        tree: &mut Tree<'_>,
+        key: &Key,
+        item: &mut Span,
+    ) -> Res<bool> {
+        let (pass, goal) = (tree.pass, tree.pass.victims.goal);
+        if !pass.victims.contains(self.geometry().sector_of(item.at)) {
+            return Ok(false);
         }
-        Ok(())
+        if tree.is_spent() && tree.stage != Stage::Behind {
+            return Ok(true);
+        }
+        let event = match goal.is_levelling() {
+            true => Event::LevelBytes,
+            false => Event::CollectBytes,
+        };
+        self.device().note(event, item.len());
+        let sectors = self.journal.sectors();
+        let has_bulk = sectors.room(Content::Bulk) >= item.len() || sectors.free() > 0;
+        let to_bulk = match goal {
+            Goal::Rescue(spill) => spill != Spill::None && has_bulk,
+            _ => goal == Goal::LevelWhole || item.len() > pass.max_small,
+        };
+        let journal = &mut self.journal;
+        item.at = match to_bulk {
+            true => {
+                journal
+                    .move_to_bulk(key, *item, goal.is_levelling())
+                    .await?
+            }
+            false => journal.move_to_journal(&mut tree.moves, key, *item).await?,
+        };
+        tree.spent += item.len();
+        // What a rebuild's nodes have taken is only borrowed.
+        let free = journal.sectors().free() + u32::from(tree.taken) * u32::from(pass.rebuild);
+        let has_left_enough = pass.slice.is_none_or(|slice| free >= slice.floor);
+        ensure(has_left_enough, Fault::NoSector).map(|()| false)
     }
 
     async fn must_rewrite(
@@ -215,12 +276,18 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
     ) -> Res<bool> {
         let (geometry, victims) = (self.geometry(), tree.pass.victims);
         let doomed = |span: Span| victims.contains(geometry.sector_of(span.at));
-        let changes = tree.pass.rebuild
-            || walk.has_changes()
-            || doomed(leaf)
-            || victims.cost > 0
-                && self.open_leaf(walk, leaf).await?
-                && entries::iter(self.leaf.node.entries()).any(|entry| doomed(entry.span()));
+        let changes = match tree.stage {
+            Stage::Halting | Stage::Spent => return Ok(false),
+            _ if walk.has_changes() => true,
+            Stage::Behind => false,
+            Stage::Lap if tree.pass.rebuild || doomed(leaf) => true,
+            Stage::Lap if victims.cost == 0 => false,
+            Stage::Lap => {
+                tree.spent += READ_COST;
+                self.open_leaf(walk, leaf).await?
+                    && entries::iter(self.leaf.node.entries()).any(|entry| doomed(entry.span()))
+            }
+        };
         // Taking in the next leaf as well, but no more, keeps leaves from dwindling.
         let short = tree.leaf_open && (1..NODE_LEN / 4).contains(&tree.leaf.entries().len());
         tree.absorbed = !changes && short && !tree.absorbed;
@@ -251,6 +318,9 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
         if needed || !tree.leaf.entries().is_empty() {
             span = Some(self.write_node(tree, true).await?);
         }
+        if let (Stage::Halting, Some(leaf)) = (tree.stage, span) {
+            self.halt_at(tree, leaf);
+        }
         self.parent.node.finish_last(span);
         tree.after_lost = false;
         Ok(())
@@ -266,7 +336,12 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
         self.insert_child(tree, separator, span).await
     }
 
-    async fn insert_child(&mut self, tree: &mut Tree<'_>, key: &[u8], span: Span) -> Res {
+    pub(super) async fn insert_child(
+        &mut self,
+        tree: &mut Tree<'_>,
+        key: &[u8],
+        span: Span,
+    ) -> Res {
         if !self.parent.node.insert(key, span) {
             let full = self.write_node(tree, false).await?;
             let parent = &mut self.parent.node;
@@ -276,43 +351,8 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
         Ok(())
     }
 
-    /// Builds each level from the chain of nodes below it, until one node is left. Returns that.
-    #[inline(never)]
-    async fn build_upper_levels(&mut self, tree: &mut Tree<'_>) -> Res<Span> {
-        let parent = &self.parent.node;
-        let child = |number| {
-            entries::iter(parent.entries())
-                .nth(number)
-                .map(|entry| entry.span())
-        };
-        match (parent.sibling().live(), child(0), child(1)) {
-            (None, None, _) => return Ok(Span::NONE),
-            (None, Some(leaf), None) if leaf.live().is_some() => return Ok(leaf),
-            _ => {}
-        }
-        let mut separator = Key::EMPTY;
-        loop {
-            let mut node = self.write_node(tree, false).await?;
-            if self.parent.node.sibling().live().is_none() {
-                return Ok(node);
-            }
-            let level = self.parent.node.level();
-            self.parent.node.start(level + 1, Span::NONE);
-            while node.live().is_some() {
-                ensure(
-                    self.load_node(true, node, Some(level)).await?,
-                    Fault::Corrupt,
-                )?;
-                let first = entries::iter(self.leaf.node.entries()).next();
-                first.ok_or(Fault::Corrupt)?.expand(&mut separator);
-                self.insert_child(tree, &separator, node).await?;
-                node = self.leaf.node.sibling();
-            }
-        }
-    }
-
     /// Writes the leaf being filled, or else the parent.
-    async fn write_node(&mut self, tree: &mut Tree<'_>, is_leaf: bool) -> Res<Span> {
+    pub(super) async fn write_node(&mut self, tree: &mut Tree<'_>, is_leaf: bool) -> Res<Span> {
         let content = if is_leaf {
             &tree.leaf
         } else {
@@ -320,7 +360,7 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
         }
         .content();
         let (len, journal) = ((content.len() + CHECK_LEN) as u32, &mut self.journal);
-        if !tree.pass.victims.is_rescue && journal.sectors().room(Content::Nodes) < len {
+        if !tree.pass.victims.is_rescue() && journal.sectors().room(Content::Nodes) < len {
             let floor = tree.pass.floor;
             ensure(
                 floor == 0 || journal.sectors().free() > floor,
@@ -328,15 +368,16 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
             )?;
             tree.taken += 1;
         }
-        let at = match tree.pass.victims.is_rescue {
+        let at = match tree.pass.victims.is_rescue() {
             true => journal.start_moved(&mut tree.moves, len).await?,
             false => journal.allocate(Content::Nodes, len, false).await?,
         };
+        tree.spent += len;
         let device = journal.sectors_mut().device_mut();
         device.note(Event::IndexBytes, len);
         device.start(at);
         device.push_frame(Seed::node(at.0), content, &[]).await;
-        if tree.pass.victims.is_rescue {
+        if tree.pass.victims.is_rescue() {
             journal.finish_moved(&mut tree.moves).await?;
         } else {
             let end = journal.flush_in_pass().await?;

@@ -5,16 +5,19 @@
 
 mod lookup;
 mod merge;
+mod slice;
+mod upper;
 mod walk;
 
 pub(super) use lookup::Child;
 pub(super) use merge::{Pass, Passed, Repair};
+pub(super) use slice::Slice;
 pub(super) use walk::Walk;
 
 use super::journal::{self, Journal};
 use super::{device, sectors};
 use crate::api::config::Config;
-use crate::bytes::front;
+use crate::bytes::{front, front_mut};
 use crate::error::Res;
 use crate::events::Event;
 use crate::format::entries;
@@ -23,12 +26,13 @@ use crate::format::header::Usage;
 use crate::format::node::Node;
 use crate::format::span::Span;
 use crate::io::medium::{Medium, ReadMedium};
+use slice::Slicing;
 
 /// The table's bytes are the RAM that the map of sectors leaves over.
 struct Table {
     len: usize,
-    /// The leaf that was counted last, and about how many the table changes.
-    last_leaf: Addr,
+    /// The end of the address of the leaf that was counted last, and about how many the table changes.
+    last_leaf: u16,
     leaves: u16,
     is_overflowed: bool,
 }
@@ -36,7 +40,7 @@ struct Table {
 impl Table {
     const EMPTY: Self = Self {
         len: 0,
-        last_leaf: Addr(0),
+        last_leaf: 0,
         leaves: 0,
         is_overflowed: false,
     };
@@ -62,6 +66,7 @@ struct Cached {
 #[repr(C)] // Small, busy fields first, where short instructions reach them.
 pub(super) struct Index<F: ReadMedium, const RAM: usize> {
     table: Table,
+    slicing: Slicing,
     journal: Journal<F, RAM>,
     parent: Cached,
     leaf: Cached,
@@ -75,6 +80,7 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
         };
         Self {
             table: Table::EMPTY,
+            slicing: Slicing::NONE,
             journal: Journal::new(flash, config),
             parent: EMPTY,
             leaf: EMPTY,
@@ -105,6 +111,7 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
     pub(super) fn reset(&mut self) -> Res {
         self.forget_table();
         self.forget_nodes();
+        self.forget_slices();
         self.journal.reset()
     }
 
@@ -123,6 +130,10 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
 
     fn table(&self) -> &[u8] {
         front(self.journal.sectors().lent(), self.table.len)
+    }
+
+    fn table_mut(&mut self) -> &mut [u8] {
+        front_mut(self.journal.sectors_mut().lent_mut(), self.table.len)
     }
 
     pub(super) fn table_room(&self) -> usize {
@@ -167,9 +178,10 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
         while let Some(span) = self.journal.read_back(end, usage).await? {
             let key = self.journal.head().key;
             // A new key that was looked up in another leaf than the last one is taken to change that leaf.
-            if self.enter(&key, span) && self.table.last_leaf != self.leaf.span.at {
+            let leaf = self.leaf.span.at.0 as u16;
+            if self.enter(&key, span) && self.table.last_leaf != leaf {
                 self.table.leaves = self.table.leaves.saturating_add(1);
-                self.table.last_leaf = self.leaf.span.at;
+                self.table.last_leaf = leaf;
             }
         }
         Ok(())

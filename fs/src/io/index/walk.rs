@@ -4,7 +4,7 @@ use super::Index;
 use super::lookup::{Child, Purpose};
 use crate::bytes::common_prefix;
 use crate::error::Res;
-use crate::format::entries::{Entry, Towards};
+use crate::format::entries::{self, Entry, Towards};
 use crate::format::key::{Key, space};
 use crate::format::span::Span;
 use crate::io::medium::ReadMedium;
@@ -24,6 +24,8 @@ pub(crate) struct Walk {
     change: Option<Span>,
     table_at: usize,
     changed: Key,
+    /// It is a slice's walk, which ticks off the table's entries that it takes, and passes over those that are.
+    ticks: bool,
 }
 
 impl Walk {
@@ -36,7 +38,13 @@ impl Walk {
         change: None,
         table_at: 0,
         changed: Key::EMPTY,
+        ticks: false,
     };
+
+    /// The key, and one to use freely, of a walk that has not started.
+    pub(super) fn key_and_scratch(&mut self) -> (&Key, &mut Key) {
+        (&self.key, &mut self.stored)
+    }
 
     /// Whether the leaf has been read.
     pub(crate) fn has_leaf(&self) -> bool {
@@ -55,6 +63,19 @@ impl Walk {
 }
 
 impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
+    /// Starts a slice's walk at its key, which must be where a leaf's range starts.
+    pub(super) async fn start_unticked(&mut self, walk: &mut Walk) -> Res {
+        walk.ticks = true;
+        walk.end.set(&walk.key);
+        while *walk.changed < *walk.key {
+            self.next_change(walk).await?;
+            if walk.change.is_none() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
     /// Moves on to the next leaf. The entries of the last must have been gone through, if it had changes.
     pub(super) async fn next_leaf(
         &mut self,
@@ -113,11 +134,14 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
                 .await?;
             walk.key.splice(walk.key.len() - 1, &[]);
         } else {
-            walk.change = Entry::at(self.table(), walk.table_at).map(|entry| {
+            walk.change = None;
+            while walk.change.is_none()
+                && let Some(entry) = Entry::at(self.table(), walk.table_at)
+            {
                 walk.table_at += entry.len();
                 entry.expand(&mut walk.changed);
-                entry.span()
-            });
+                walk.change = (!(walk.ticks && entry.is_ticked())).then(|| entry.span());
+            }
         }
         Ok(())
     }
@@ -143,6 +167,9 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
         walk.key.set(key);
         if changed {
             span = walk.change;
+            if walk.ticks {
+                entries::set_tick(self.table_mut(), walk.table_at, true);
+            }
             self.next_change(walk).await?;
         }
         Ok(span)

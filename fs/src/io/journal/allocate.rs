@@ -52,6 +52,8 @@ impl<F: Medium, const RAM: usize> Journal<F, RAM> {
         if !is_erased || self.sectors.is_claimed(sector).await {
             self.erase(sector, 1).await?;
         }
+        // It may have been the lane of a log that has since been cleared.
+        self.sectors.abandon(sector);
         self.earn_erases();
         let at = self.geometry().claim(sector);
         self.device().mark(at).await;

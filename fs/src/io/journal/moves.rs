@@ -140,6 +140,11 @@ impl<F: Medium, const RAM: usize> Journal<F, RAM> {
         Ok(())
     }
 
+    /// Commits the items that a slice has moved, so that other transactions can follow.
+    pub(crate) fn end_slice(&mut self, moves: &mut Moves) -> impl Future<Output = Res> {
+        self.end_moved(moves, true)
+    }
+
     /// Takes `root` to cover every record so far, though nothing on the flash says so until the next head does.
     pub(crate) async fn start_over(&mut self, moves: &mut Moves, root: Span) -> Res {
         self.end_moved(moves, true).await?;

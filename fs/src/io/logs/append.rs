@@ -9,10 +9,10 @@ use crate::bytes::front;
 use crate::error::{Error, Fault, Res, ensure};
 use crate::events::Event;
 use crate::format::entries::Towards;
-use crate::format::frame::{CHECK_LEN, Seed};
+use crate::format::frame::Seed;
 use crate::format::geometry::{Addr, SLOT, TRANSACTION_MARKS};
 use crate::format::items::TIME_LEN;
-use crate::format::key::{Key, MAX_SEQ, PART_PREFIX};
+use crate::format::key::{Id, Key, MAX_SEQ, PART_PREFIX, Part};
 use crate::format::record::TAG_LEN;
 use crate::format::span::Span;
 use crate::io::medium::Medium;
@@ -54,8 +54,10 @@ impl<'a> Append<'a> {
 
     /// What it takes of a run: its tag and its frame.
     pub(super) fn len(&self) -> u32 {
-        let frame = self.time.map_or(0, |_| TIME_LEN) + CHECK_LEN;
-        (self.data.len() as u32).saturating_add(TAG_LEN + frame as u32)
+        let time = self.time_bytes();
+        self.item(Log(Id::NONE), 0, &time)
+            .len()
+            .saturating_add(TAG_LEN)
     }
 }
 
@@ -63,19 +65,29 @@ impl<'a> Append<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct Terms {
     log: Log,
-    /// It is its transaction's only record.
-    is_alone: bool,
+    /// A run that it starts can grow.
+    may_grow: bool,
     may_extend: bool,
     /// The volume is full, so the log gives up this many runs at least.
     sheds: u32,
 }
 
 impl Terms {
+    /// Those of records that start a run which later ones can extend.
+    pub(super) fn growing(log: Log) -> Self {
+        Self {
+            log,
+            may_grow: true,
+            may_extend: true,
+            sheds: 0,
+        }
+    }
+
     /// Those of a record that shares its transaction.
     pub(super) fn shared(log: Log) -> Self {
         Self {
             log,
-            is_alone: false,
+            may_grow: false,
             may_extend: false,
             sheds: 0,
         }
@@ -119,12 +131,7 @@ impl<F: Medium, const RAM: usize> Volume<F, RAM> {
 impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
     #[inline(never)]
     async fn append(&mut self, log: Log, record: &Append<'_>) -> Res<u64> {
-        let mut terms = Terms {
-            log,
-            is_alone: true,
-            may_extend: true,
-            sheds: 0,
-        };
+        let mut terms = Terms::growing(log);
         loop {
             let before = self.log(log).await?;
             // A logger must not be stopped for good by its first worn sector, so its ring shrinks to make up for that.
@@ -149,11 +156,29 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
         } else {
             Draft::yielding()
         };
-        let mut info = *before;
+        let (mut info, mut lane, last) = (*before, None, self.store.last_key());
+        let is_mixed = !last.is_part(Part::Run) || last.id() != terms.log.0;
+        if terms.may_extend && record.data.len() <= crate::MAX_RECORD_LEN {
+            lane = self.find_lane(terms.log, 1, record.len()).await?;
+        }
         while self.store.draft(&mut draft).await? {
             info = *before;
-            self.stage_append(&mut draft, terms, record, &mut info)
-                .await?;
+            match &lane {
+                Some(lane) => {
+                    let records = core::iter::once(*record);
+                    self.stage_in_lane(&mut draft, lane, &mut info, records)
+                        .await?
+                }
+                None => {
+                    self.stage_append(&mut draft, terms, record, &mut info)
+                        .await?
+                }
+            }
+        }
+        let stride = self.store.geometry().next_record(record.len());
+        self.cache.traffic.count(stride, is_mixed);
+        if let Some(lane) = &lane {
+            self.confirm_lane(&draft, lane);
         }
         self.remember(terms.log, &info);
         Ok(())
@@ -180,8 +205,7 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
     fn extension(&self, log: Log, info: &LogInfo, len: u32) -> Option<(Span, u32)> {
         let (geometry, max_size) = (self.store.geometry(), info.options.max_size);
         let (_, run) = self.store.open_run().filter(|(key, _)| key.id() == log.0)?;
-        let growth =
-            geometry.align(run.len()) - run.len() + geometry.marks(TRANSACTION_MARKS) + len;
+        let growth = geometry.next_record(run.len()) - run.len() + len;
         let fits = run.len() + growth <= self.run_limit(max_size, run.at)
             && growth <= max_size.saturating_sub(info.size());
         fits.then_some((run, growth))
@@ -215,7 +239,7 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
         let key = next_key(log, info);
         (info.next, info.end) = (info.next + 1, info.end.wrapping_add(growth));
         if draft.is_writing() {
-            let stride = self.stride(Span::new(Addr(0), len));
+            let stride = self.store.geometry().next_record(len);
             self.cache.countdowns.count(log, stride);
         }
         self.store
@@ -255,7 +279,7 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
         }
         // The newest run may grow, by more records or by being coalesced.
         let room = self.longest_run(max_size);
-        let desired = max_size - if terms.is_alone { room } else { 0 };
+        let desired = max_size - if terms.may_grow { room } else { 0 };
         if info.size() <= required.min(desired).min(always_kept(max_size)) && terms.sheds == 0 {
             return Ok(());
         }

@@ -4,10 +4,10 @@
 //! committed together are put as whole runs instead, with blank bytes where those marks would be.
 
 use super::append::{Append, SHORT_RUN, Terms};
-use super::{Draft, LogFace, RUN_COST, next_key};
+use super::{Draft, Lane, LogFace, RUN_COST, next_key};
 use crate::api::log::{Log, LogInfo};
 use crate::error::{Fault, Res, ensure};
-use crate::format::geometry::TRANSACTION_MARKS;
+use crate::format::geometry::SLOT;
 use crate::format::key::MAX_SEQ;
 use crate::format::record::{Kind, Tag};
 use crate::io::medium::Medium;
@@ -18,18 +18,24 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
     pub(crate) async fn stage_appends<'r>(
         &mut self,
         draft: &mut Draft,
-        log: Log,
+        (log, lane): (Log, Option<&Lane>),
         mut records: impl Iterator<Item = Append<'r>> + Clone,
     ) -> Res<bool> {
         let mut info = self.log(log).await?;
         let (terms, first_new) = (Terms::shared(log), info.next);
-        loop {
-            let (count, len) = self.measure_run(&info, records.clone());
+        let limit = self.longest_run(info.options.max_size).min(SHORT_RUN);
+        if let Some(lane) = lane {
+            self.stage_in_lane(draft, lane, &mut info, records.by_ref())
+                .await?;
+        }
+        while lane.is_none() {
+            let (count, len) = self.measure_run(limit, records.clone());
             if count > 1 {
                 self.stage_drops(draft, terms, &mut info, len + RUN_COST)
                     .await?;
-                self.stage_run(draft, log, &mut info, len, records.by_ref().take(count))
+                self.stage_run(draft, log, &mut info, (count, len), records.clone())
                     .await?;
+                records.nth(count - 1);
             } else if let Some(record) = records.next() {
                 self.stage_append(draft, terms, &record, &mut info).await?;
             } else {
@@ -50,16 +56,35 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
         self.remember(log, &{ self.cache.recent.1 });
     }
 
-    /// How many of the records fit a short run, and its length.
+    /// Where the records go that a transaction has for one log, unless that is the journal.
+    pub(crate) async fn find_lane_for<'r>(
+        &mut self,
+        log: Log,
+        records: impl Iterator<Item = Append<'r>> + Clone,
+    ) -> Res<Option<Lane>> {
+        let (count, len) = self.measure_run(SLOT, records.clone());
+        let is_valid = |record: Append<'_>| record.data.len() <= crate::MAX_RECORD_LEN;
+        if records.clone().count() != count || !records.clone().all(is_valid) {
+            return Ok(None);
+        }
+        self.find_lane(log, count, len).await
+    }
+
+    /// Notes that a transaction has committed these records.
+    pub(crate) fn count_appends<'r>(&mut self, records: impl Iterator<Item = Append<'r>>) {
+        let (_, len) = self.measure_run(SLOT, records);
+        self.cache.traffic.count(len, true);
+    }
+
+    /// How many of the records fit a run of `limit` bytes, and its length.
     fn measure_run<'r>(
         &self,
-        info: &LogInfo,
+        limit: u32,
         records: impl Iterator<Item = Append<'r>>,
     ) -> (usize, u32) {
-        let limit = self.longest_run(info.options.max_size).min(SHORT_RUN);
-        let (mut count, mut len) = (0, 0);
+        let (geometry, mut count, mut len) = (self.store.geometry(), 0, 0);
         for record in records {
-            let longer = self.next_place(len).saturating_add(record.len());
+            let longer = geometry.next_record(len).saturating_add(record.len());
             if longer > limit {
                 break;
             }
@@ -68,46 +93,50 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
         (count, len)
     }
 
-    /// Where the next record starts in a run of `len` bytes.
-    fn next_place(&self, len: u32) -> u32 {
-        let geometry = self.store.geometry();
-        geometry.align(len) + geometry.marks(TRANSACTION_MARKS) * u32::from(len > 0)
-    }
-
-    /// Adds the records as one run of `len` bytes, and brings `info` up to date with it.
+    /// Adds the `count` records as one run of `len` bytes, and brings `info` up to date with it.
     async fn stage_run<'r>(
         &mut self,
         draft: &mut Draft,
         log: Log,
         info: &mut LogInfo,
-        len: u32,
+        (count, len): (usize, u32),
         records: impl Iterator<Item = Append<'r>>,
     ) -> Res {
-        let is_pushed = self
+        ensure(info.next + (count as u64) < MAX_SEQ, Fault::WornOut)?;
+        if self
             .store
             .add_pushed(draft, &next_key(log, info), len)
-            .await;
-        info.end = info.end.wrapping_add(len + RUN_COST);
-        let mut end = 0;
-        for record in records {
-            ensure(info.next < MAX_SEQ - 1, Fault::WornOut)?;
-            if is_pushed {
-                let (place, time) = (self.next_place(end), record.time_bytes());
-                let item = record.item(log, info.next, &time);
-                let tag = Tag {
-                    kind: Kind::item(true, record.time.is_some()),
-                    last: true,
-                    len: item.len() as u16,
-                };
-                self.store.push_blank(place - end).await;
-                self.store.push(&tag.encode()).await;
-                self.store
-                    .push_frame(item.seed, item.prefix, item.data)
-                    .await;
-                end = place + record.len();
-            }
-            info.next += 1;
+            .await
+        {
+            self.push_records(log, info.next, records.take(count)).await;
         }
+        info.next += count as u64;
+        info.end = info.end.wrapping_add(len + RUN_COST);
         Ok(())
+    }
+
+    /// Pushes records as they lie in a run, numbered from `seq` on.
+    pub(super) async fn push_records<'r>(
+        &mut self,
+        log: Log,
+        seq: u64,
+        records: impl Iterator<Item = Append<'r>>,
+    ) {
+        let mut end = 0;
+        for (seq, record) in (seq..).zip(records) {
+            let (place, time) = (self.store.geometry().next_record(end), record.time_bytes());
+            let item = record.item(log, seq, &time);
+            let tag = Tag {
+                kind: Kind::item(true, record.time.is_some()),
+                last: true,
+                len: item.len() as u16,
+            };
+            self.store.push_blank(place - end).await;
+            self.store.push(&tag.encode()).await;
+            self.store
+                .push_frame(item.seed, item.prefix, item.data)
+                .await;
+            end = place + record.len();
+        }
     }
 }

@@ -10,7 +10,7 @@ use crate::api::log::Log;
 use crate::error::{Fault, Res, ensure};
 use crate::events::Event;
 use crate::format::entries::Towards;
-use crate::format::geometry::{SLOT, TRANSACTION_MARKS};
+use crate::format::geometry::SLOT;
 use crate::format::key::{Key, MAX_SEQ, PART_PREFIX};
 use crate::format::span::Span;
 use crate::io::medium::Medium;
@@ -31,6 +31,13 @@ impl Countdowns {
 
     fn of(&mut self, log: Log) -> Option<&mut u8> {
         self.0.get_mut(log.0.0 as usize % 8)
+    }
+
+    /// Has the log looked at after its next record in the journal, and no sooner.
+    pub(super) fn put_off(&mut self, log: Log) {
+        if let Some(ticks) = self.of(log) {
+            *ticks = 1;
+        }
     }
 
     pub(super) fn count(&mut self, log: Log, appended: u32) {
@@ -78,12 +85,6 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
         Ok(())
     }
 
-    /// The space that a run takes if another follows it: its records, and the marks of the next.
-    pub(super) fn stride(&self, run: Span) -> u32 {
-        let geometry = self.store.geometry();
-        geometry.align(run.len()) + geometry.marks(TRANSACTION_MARKS)
-    }
-
     /// Takes as many of the newest runs as fit a slot. Returns how many more bytes they need to be worth it.
     async fn gather(&mut self, log: Log, joined: &mut Joined) -> Res<u32> {
         let (geometry, info) = (self.store.geometry(), self.log(log).await?);
@@ -101,7 +102,7 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
                 .seek(&mut key, PART_PREFIX, Towards::Previous)
                 .await?
         {
-            let (run, stride) = (Run::new(&key, span), self.stride(span));
+            let (run, stride) = (Run::new(&key, span), geometry.next_record(span.len()));
             let record = stride / next.saturating_sub(run.seq).clamp(1, SLOT.into()) as u32;
             let len = joined.len + if count == 0 { span.len() } else { stride };
             if run.seq < info.first_run || run.is_placeholder() || span.len() + record >= full {
@@ -154,7 +155,10 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
                 .seek(&mut key, PART_PREFIX, Towards::Next)
                 .await?
             {
-                let (run, len) = (Run::new(&key, span), self.stride(span).min(left));
+                let (run, len) = (
+                    Run::new(&key, span),
+                    self.store.geometry().next_record(span.len()).min(left),
+                );
                 if draft.is_streaming() {
                     self.store.push_item(&key, span, len).await;
                 } else if left == joined.len {

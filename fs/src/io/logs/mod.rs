@@ -6,12 +6,14 @@
 mod append;
 mod burst;
 mod coalesce;
+mod lane;
 mod read;
 mod repair;
 
 pub(super) use append::Append;
+pub(super) use lane::Lane;
 
-use super::store::{Draft, Item, Link, Store};
+use super::store::{Draft, Item, LanePlace, Link, Store};
 use super::volume::Volume;
 use crate::api::log::{Log, LogInfo, LogOptions, Logs, Records};
 use crate::api::path::{check_name, stored_name};
@@ -30,12 +32,16 @@ const MIN_LOG_SIZE: u32 = 256;
 /// What a run counts towards its log's size, beside its records: its key in the journal and the index.
 const RUN_COST: u32 = 28;
 
+/// How many runs a trim deletes by itself. It must fit the headroom of a full volume.
+const FEW_RUNS: u32 = 4;
+
 /// What is remembered of the logs. None of it is needed to be right about them.
 pub(super) struct LogCache {
     /// The log that was used last, unless its id is none, and the store's generation at the time.
     recent: (Log, LogInfo),
     generation: u32,
     countdowns: coalesce::Countdowns,
+    traffic: lane::Traffic,
 }
 
 impl LogCache {
@@ -43,6 +49,7 @@ impl LogCache {
         recent: (Log(Id::NONE), LogInfo::empty(LogOptions::new(0), 0, 0)),
         generation: 0,
         countdowns: coalesce::Countdowns::EXPIRED,
+        traffic: lane::Traffic::NONE,
     };
 }
 
@@ -261,7 +268,11 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
                 .ok_or(Fault::Corrupt)?;
             (info.first, info.first_run, info.start) =
                 (floor.max(oldest.seq), oldest.seq, oldest.offset);
-            info.next = self.run_end(newest).await?.max(info.first);
+            let end = match self.store.lane_records(newest.span) {
+                Some(records) => newest.seq + u64::from(records),
+                None => self.run_end(newest).await?,
+            };
+            info.next = end.max(info.first);
             info.end = newest.offset.wrapping_add(newest.span.len() + RUN_COST);
         }
         self.remember(log, &info);
@@ -278,6 +289,28 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
                 other => return other.map(drop),
             }
         }
+    }
+
+    /// Deletes the first few runs below `first_run`, and says whether that was all of them. A queue that
+    /// trims each record once it is sent then takes one commit for that.
+    async fn drop_few(
+        &mut self,
+        draft: &mut Draft,
+        log: Log,
+        info: &LogInfo,
+        first_run: u64,
+    ) -> Res<bool> {
+        let mut key = Key::run(log.0, info.first_run);
+        for _ in 0..FEW_RUNS {
+            match intact(self.store.seek(&mut key, PART_PREFIX, Towards::Next).await)? {
+                Some(Some(span)) if Run::new(&key, span).seq < first_run => {
+                    self.store.add_delete(draft, &key).await
+                }
+                found => return Ok(found.is_some()),
+            }
+            key.advance();
+        }
+        Ok(false)
     }
 
     #[inline(never)]
@@ -314,7 +347,9 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
                     Some(Span::new(Addr(0), item.len())),
                 )
                 .await;
-            if first_run > info.first_run {
+            if first_run > info.first_run
+                && !self.drop_few(&mut draft, log, &info, first_run).await?
+            {
                 self.store
                     .add_marker(&mut draft, &mut Key::run(log.0, first_run), true)
                     .await;

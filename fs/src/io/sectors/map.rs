@@ -1,5 +1,6 @@
 //! The map of free sectors, and the order in which they are taken.
 
+use super::lanes::{LANE_LEN, MAX_LANES};
 use super::{Content, Known, Sectors};
 use crate::bytes::{front, front_mut, rest, rest_mut};
 use crate::error::{Fault, Res, ensure};
@@ -11,8 +12,13 @@ use crate::io::medium::ReadMedium;
 const MIN_LENT: usize = 160;
 
 impl<F: ReadMedium, const RAM: usize> Sectors<F, RAM> {
-    fn map_len(&self) -> usize {
+    pub(super) fn map_len(&self) -> usize {
         usize::from(self.geometry().sectors).div_ceil(8)
+    }
+
+    /// The lanes get what the index can do without.
+    pub(super) fn lanes_len(&self) -> usize {
+        (RAM.saturating_sub(self.map_len() + MIN_LENT) / LANE_LEN).min(MAX_LANES) * LANE_LEN
     }
 
     /// Forgets all but the worn sectors. No sector is then known to be free.
@@ -24,6 +30,7 @@ impl<F: ReadMedium, const RAM: usize> Sectors<F, RAM> {
         if let Some(errand) = self.device.errand_mut() {
             errand.job = None;
         }
+        self.lanes_mut().fill([0; LANE_LEN]);
         self.use_all();
         Ok(())
     }
@@ -35,13 +42,13 @@ impl<F: ReadMedium, const RAM: usize> Sectors<F, RAM> {
         self.known.free = 0;
     }
 
-    /// The RAM that the map leaves over.
+    /// The RAM that the map and the lanes leave over.
     pub(crate) fn lent(&self) -> &[u8] {
-        rest(&self.bytes, self.map_len())
+        rest(&self.bytes, self.map_len() + self.lanes_len())
     }
 
     pub(crate) fn lent_mut(&mut self) -> &mut [u8] {
-        let len = self.map_len();
+        let len = self.map_len() + self.lanes_len();
         rest_mut(&mut self.bytes, len)
     }
 

@@ -7,6 +7,7 @@
 //! sector is used only after an erase that is known to have finished: one of this call's, or one that the
 //! list has. Reading blank is no evidence.
 
+mod lanes;
 mod map;
 mod scan;
 mod wear;
@@ -71,7 +72,7 @@ pub(super) struct Sectors<F: ReadMedium, const RAM: usize> {
     /// Sectors that failed a read-back and are not yet recorded as retired.
     worn: heapless::Vec<Sector, 4, u8>,
     device: Device<F>,
-    /// A bit for each sector, clear if that is certainly free. The rest is lent to the index.
+    /// A bit for each sector, clear if that is certainly free, and then the lanes. The rest is lent to the index.
     bytes: [u8; RAM],
 }
 
@@ -124,8 +125,9 @@ impl<F: ReadMedium, const RAM: usize> Sectors<F, RAM> {
         self.next(content).map_or(0, |at| self.geometry().room(at))
     }
 
-    /// Writes no more nodes or bulk items to `sector`.
+    /// Writes no more nodes, bulk items or log records to `sector`.
     pub(super) fn abandon(&mut self, sector: Sector) {
+        self.close_lane(sector);
         let geometry = self.geometry();
         for next in [&mut self.known.next_node, &mut self.known.next_bulk] {
             if geometry.sector_of(*next) == sector {

@@ -1,6 +1,7 @@
 //! Checking the store's account of itself, for tests.
 
 use super::Store;
+use super::sectors::Content;
 use crate::error::Res;
 use crate::format::geometry::Sector;
 use crate::io::medium::Medium;
@@ -17,7 +18,10 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             return Ok(None);
         }
         let (believed, mut map, mut counts) = (self.ledger.clone(), [0; RAM], [0; 2]);
-        let margin = self.margin;
+        let (margin, nodes) = (self.margin, self.sectors().next(Content::Nodes));
+        // It counts what a mount would find, which knows nothing of slices.
+        let slices = (self.slices, self.index.slicing());
+        self.drop_slices();
         self.sectors_mut().swap_map(&mut map, &mut counts);
         self.mark_all(&mut Survey::new(Sector(0), &mut [])).await?;
         self.margin = margin;
@@ -27,6 +31,9 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             facts.node_sectors,
         );
         self.sectors_mut().swap_map(&mut map, &mut counts);
+        self.sectors_mut().set_next(Content::Nodes, nodes);
+        self.slices = slices.0;
+        self.index.resume_slices(slices.1);
 
         let is_used = |number: u16| {
             map.get(usize::from(number / 8))

@@ -30,7 +30,10 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
     pub(super) async fn mark_all(&mut self, survey: &mut Survey<'_>) -> Res {
         // Until it ends, sectors in use are marked as free.
         let was_dirty = core::mem::replace(&mut self.dirty, true);
-        self.sectors_mut().free_all();
+        let was_slicing = self.index.is_slicing();
+        if !was_slicing {
+            self.sectors_mut().free_all();
+        }
 
         let (mut walk, mut tally, mut retired) = (Walk::START, self.ledger.tally(), 0_u16);
         // What a key shares with the live one before it. To count what it shares with a deleted key or a
@@ -56,6 +59,9 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
                 let is_pinned =
                     tally.add(&walk.key, core::mem::replace(&mut shared, usize::MAX), span);
                 let flags = Load::ITEMS | if is_pinned { Load::PINNED } else { 0 };
+                if is_pinned {
+                    self.keep_together(self.geometry().sector_of(span.at));
+                }
                 self.mark(survey, span.at, self.rates().moved_len(span.len()), flags);
                 if walk.key.space() == space::RETIRED {
                     let sector = Sector(Reader(rest(&walk.key, 1)).take(2) as u16);
@@ -67,6 +73,9 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         self.mark_unindexed(survey);
         let retired = retired.saturating_add(self.sectors().worn().len() as u16);
         self.ledger.accept(&tally, retired);
+        if was_slicing && !self.index.is_slicing() {
+            self.ledger.doubt();
+        }
         self.dirty = was_dirty;
         self.margin = if self.ledger.can_spare(1) {
             Margin::Standby

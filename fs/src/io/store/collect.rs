@@ -7,7 +7,7 @@ use crate::error::{Fault, Res};
 use crate::events::Event;
 use crate::format::geometry::Sector;
 use crate::io::medium::Medium;
-use crate::plan::{self, Load, Margin, Places, SURVEY_LEN, Step, Survey, Victims};
+use crate::plan::{self, Goal, Load, Margin, Places, SURVEY_LEN, Step, Survey, Victims};
 
 /// How many surveys are compared when none has an easy gain.
 const SURVEYS_COMPARED: u16 = 4;
@@ -15,15 +15,16 @@ const SURVEYS_COMPARED: u16 = 4;
 impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// Runs the pass that `step` asks for. Says whether there was one to run.
     pub(super) async fn collect(&mut self, step: Step) -> Res<bool> {
+        self.drop_slices();
         let (mut victims, margin) = (Victims::NONE, self.margin());
         let has_work = if step == Step::Collect && self.needs_rescue() {
             self.choose_rescue(&mut victims).await?
         } else {
             self.choose_victims(step, &mut victims).await?
         };
-        if has_work {
+        if has_work && !self.start_slices(step, &victims) {
             self.pass(&victims).await?;
-        } else if step == Step::Collect {
+        } else if !has_work && step == Step::Collect {
             self.lower_margin(margin)?;
         }
         Ok(has_work)
@@ -46,9 +47,9 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
     async fn choose_victims(&mut self, step: Step, best: &mut Victims) -> Res<bool> {
         let (sectors, room) = (self.geometry().sectors, self.geometry().journal_room());
         let cold = match step {
-            Step::Merge => return Ok(true),
-            Step::Level if !self.sectors().has_cold() => return Ok(false),
-            Step::Level => self.sectors_mut().take_cold(),
+            Step::Merge | Step::MergeEarly => return Ok(true),
+            Step::Level | Step::LevelEarly if !self.sectors().has_cold() => return Ok(false),
+            Step::Level | Step::LevelEarly => self.sectors_mut().take_cold(),
             _ => None,
         };
         let mut first = cold.unwrap_or(self.survey_start);
@@ -59,25 +60,41 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             self.census(&mut survey).await?;
             self.improve_victims(step, &survey, best);
             if cold.is_some()
+                || self.moves_on(step, first)
                 || best.gain >= room / 2
                 || compared >= SURVEYS_COMPARED && (best.gain > 0 || step != Step::Collect)
             {
                 break;
             }
-            first = Sector(if first.0 + SURVEY_LEN < sectors {
-                first.0 + SURVEY_LEN
-            } else {
-                0
-            });
+            first = self.survey_after(first);
         }
         Ok(self.is_worth_a_pass(step, best))
+    }
+
+    fn survey_after(&self, first: Sector) -> Sector {
+        let next = first.0 + SURVEY_LEN;
+        Sector(next * u16::from(next < self.geometry().sectors))
+    }
+
+    /// Has the next pass look at the sectors after this survey, if this one can be done in slices. A call then
+    /// takes one census at most, and each sector has had a whole round in which to empty.
+    #[inline(never)] // The facts are off the stack during the census.
+    fn moves_on(&mut self, step: Step, first: Sector) -> bool {
+        let moves_on = self.facts_if_early(step.is_early()).may_slice();
+        if moves_on {
+            self.survey_start = self.survey_after(first);
+        }
+        moves_on
     }
 
     /// Takes the victims of a survey if they are better than the `best` so far.
     #[inline(never)] // The facts are off the stack during the census.
     fn improve_victims(&mut self, step: Step, survey: &Survey<'_>, best: &mut Victims) {
-        let (facts, room) = (self.facts(), self.geometry().journal_room());
-        if step == Step::Level {
+        let (facts, room) = (
+            self.facts_if_early(step.is_early()),
+            self.geometry().journal_room(),
+        );
+        if matches!(step, Step::Level | Step::LevelEarly) {
             *best = plan::choose_cold(&facts, self.places(), survey).unwrap_or(Victims::NONE);
             return;
         }
@@ -93,9 +110,10 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
 
     #[inline(never)]
     fn is_worth_a_pass(&mut self, step: Step, victims: &Victims) -> bool {
-        let facts = self.facts();
+        let facts = self.facts_if_early(step.is_early());
         match step {
-            Step::Level => victims.levelling,
+            Step::Level => victims.goal.is_levelling(),
+            Step::LevelEarly => victims.goal.is_levelling() && facts.may_level(victims),
             Step::CollectEarly => facts.is_bargain(victims),
             _ => {
                 let is_progress = facts.is_progress(victims);
@@ -126,12 +144,12 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         let pass = self.start_pass(victims);
         if self.move_open_extents(victims).await? {
             let passed = self.index.pass(&pass).await?;
-            if victims.is_rescue {
+            if victims.is_rescue() {
                 return self.end_rescue(passed).await;
             }
             // A pass that was given up may have taken a sector of the reserve for the items that it moved.
             // Left open, that would go to the next large item instead of falling free.
-            if victims.is_whole || !matches!(passed, Passed::Done) {
+            if victims.goal == Goal::LevelWhole || !matches!(passed, Passed::Done) {
                 self.sectors_mut().set_next(Content::Bulk, None);
             }
             match passed {
@@ -152,11 +170,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         self.dirty = true;
         self.next_generation();
         self.ledger.doubt();
-        let sectors = self.sectors_mut();
-        victims.iter().for_each(|sector| sectors.abandon(sector));
-        if victims.is_whole {
-            sectors.set_next(Content::Bulk, None);
-        }
+        self.close_victims(victims);
         Pass {
             victims,
             rebuild,
@@ -164,22 +178,39 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             max_small: facts.rates.max_small(),
             usage: self.ledger.bound(),
             repair: None,
+            slice: None,
+        }
+    }
+
+    /// Has nothing more written to the victims.
+    pub(super) fn close_victims(&mut self, victims: &Victims) {
+        let sectors = self.sectors_mut();
+        victims.iter().for_each(|sector| sectors.abandon(sector));
+        if victims.goal == Goal::LevelWhole {
+            sectors.set_next(Content::Bulk, None);
         }
     }
 
     fn end_pass(&mut self, pass: &Pass<'_>) {
         let (victims, sectors) = (pass.victims, self.sectors_mut());
         // A sector that is emptied for its wear may be a retired one, so a census must say whether it is free.
-        if !victims.levelling {
+        if !victims.goal.is_levelling() {
             victims
                 .iter()
                 .for_each(|sector| _ = sectors.set_used(sector, false));
         }
-        let device = sectors.device_mut();
-        let kind = if victims.levelling {
-            Event::Level
-        } else {
-            Event::Collect
+        self.note_pass(pass);
+    }
+
+    pub(super) fn note_pass(&mut self, pass: &Pass<'_>) {
+        // The many sectors that a rebuild takes are sure to find another cold one, and so on for ever.
+        if pass.rebuild && pass.victims.goal.is_levelling() {
+            self.sectors_mut().take_cold();
+        }
+        let (victims, device) = (pass.victims, self.device_mut());
+        let kind = match victims.goal.is_levelling() {
+            true => Event::Level,
+            false => Event::Collect,
         };
         device.note(Event::Merge, 1);
         device.note(Event::Rebuild, pass.rebuild.into());

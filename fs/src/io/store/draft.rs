@@ -50,9 +50,10 @@ pub(crate) struct Draft {
     first_id: Id,
     /// The most that it adds to the table.
     pub(super) table: u16,
-    /// The length of its item in a bulk sector, if it has one, and where that lies.
+    /// The length of its item in a bulk sector, if it has one, and where that lies. A place that is known while
+    /// measuring is in a lane, and needs no room made.
     pub(super) streamed: u16,
-    pub(super) streamed_at: Addr,
+    pub(super) streamed_at: Option<Addr>,
     pub(super) batch: Batch,
     /// The most that it adds to the ledger, and what it is sure to take out of it.
     pub(super) charge: Charge,
@@ -91,7 +92,7 @@ impl Draft {
             first_id: Id::NONE,
             table: 0,
             streamed: 0,
-            streamed_at: Addr(0),
+            streamed_at: None,
             batch: Batch::NEW,
             charge: Charge::ZERO,
             freed: Charge::ZERO,
@@ -163,7 +164,13 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
                 }
                 self.journal_mut().take_ids(draft.ids.into());
                 if draft.streamed > 0 {
-                    draft.streamed_at = self.start_stream(draft.streamed.into()).await?;
+                    match draft.streamed_at {
+                        Some(at) => self.continue_lane(at),
+                        None => {
+                            draft.streamed_at =
+                                Some(self.start_stream(draft.streamed.into()).await?)
+                        }
+                    }
                     draft.round = Round::Stream;
                     return Ok(true);
                 }
@@ -215,7 +222,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         let required = self.require(Need {
             journal: len,
             table: draft.table,
-            bulk: draft.streamed,
+            bulk: draft.streamed * u16::from(draft.streamed_at.is_none()),
             index: draft.charge.index_bytes().min(0xffff) as u16,
             verdict: false,
             removes: removes || draft.terms == Terms::Yielding,

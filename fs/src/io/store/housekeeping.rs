@@ -42,6 +42,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             Pace::Maintained => false,
         };
         self.earn_credit();
+        self.slices.count_write();
         if is_clear && has_time {
             let _ = self.work_ahead(Urgency::AfterWrite).await;
         }
@@ -71,6 +72,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
     pub(crate) async fn maintain(&mut self) -> Res<bool> {
         self.enter_to_write().await?;
         self.earn_credit();
+        self.slices.count_idle();
         if let Some(errand) = self.device_mut().errand_mut() {
             // The power may be switched off next, so the chip is left idle and what is erased is recorded.
             errand.used = 0;
@@ -147,7 +149,14 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
 
     #[inline(never)] // The facts are off the stack while the step runs.
     fn step_ahead(&self, urgency: Urgency) -> Option<Step> {
-        plan::step_ahead(&self.facts(), urgency)
+        plan::step_ahead(&self.facts_if_early(true), urgency)
+    }
+
+    /// Whether a step that has only taken a census is enough for one call.
+    #[inline(never)]
+    fn is_census_long(&self) -> bool {
+        let facts = self.facts_if_early(true);
+        facts.may_slice() && !facts.is_index_small()
     }
 
     /// Does the first step ahead that finds anything to do, and says whether one did.
@@ -168,6 +177,8 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
                 break;
             } else if matches!(step, Step::Erase(_)) {
                 return Ok(false);
+            } else if self.is_census_long() {
+                return Ok(true);
             }
         }
         if self.journal().is_closed() {

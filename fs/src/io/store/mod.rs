@@ -11,6 +11,7 @@ mod census;
 mod collect;
 mod draft;
 mod housekeeping;
+mod lanes;
 mod lease;
 mod mount;
 mod orphans;
@@ -20,11 +21,13 @@ mod records;
 mod repair;
 mod rescue;
 mod room;
+mod slices;
 
 #[cfg(feature = "stats")]
 pub(super) use audit::Excess;
 pub(super) use draft::Draft;
 pub(super) use journal::TailScan;
+pub(super) use lanes::LanePlace;
 pub(super) use records::{Item, Link};
 pub(super) use repair::Findings;
 
@@ -42,6 +45,7 @@ use crate::ledger::{Ledger, Rates};
 use crate::plan::{Margin, Need};
 use housekeeping::Pace;
 use lease::Lease;
+use slices::Slices;
 
 /// What has happened in the current call.
 struct Call {
@@ -87,6 +91,7 @@ pub(super) struct Store<F: Medium, const RAM: usize> {
     credit: u8,
     /// Where the survey began that held the last victims.
     survey_start: Sector,
+    slices: Slices,
     call: Call,
     generation: u32,
     mount_number: u32,
@@ -105,6 +110,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             pace: Pace::Booted,
             credit: 0,
             survey_start: Sector(0),
+            slices: Slices::NONE,
             call: Call::NEW,
             generation: 0,
             mount_number: 0,

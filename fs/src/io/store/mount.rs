@@ -4,7 +4,7 @@
 //! left weak, so that every later mount decides the same.
 
 use super::journal::{Outcome, TailScan};
-use super::{Lease, Pace, Store};
+use super::{Lease, Pace, Slices, Store};
 use crate::MAX_WRITERS;
 use crate::api::file::new_mount_number;
 use crate::error::{Fault, Res, ensure};
@@ -35,6 +35,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// Drops the view of the flash. The leases of open files outlive it.
     fn forget(&mut self) -> Res {
         (self.dirty, self.credit, self.survey_start) = (true, 1, Sector(0));
+        self.slices = Slices::NONE;
         self.next_generation();
         self.ledger.doubt();
         self.device_mut().take_failure();
@@ -129,6 +130,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         loop {
             // The new head names a spare of its own.
             if self.sectors().free() == 0 {
+                self.drop_slices();
                 self.count().await?;
             }
             // The old head may fall free.
@@ -149,6 +151,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
     async fn replace_spare(&mut self) -> Res {
         let mut candidates = heapless::Vec::<Sector, CANDIDATES>::new();
         let mut is_restricted = false;
+        self.drop_slices();
         if let Some(outcome) = self.journal().in_doubt() {
             let (failed, is_formatting) = (self.journal().spare(), self.journal().is_formatting());
             let from_here = Erased {

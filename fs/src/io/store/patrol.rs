@@ -90,6 +90,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
 
     /// Has the reserve free, and known to be, as a pass needs it.
     pub(super) async fn prepare_pass(&mut self) -> Res {
+        self.drop_slices();
         self.count().await?;
         self.call.need = Need::NOTHING;
         self.meet_need(Urgency::Now).await

@@ -4,7 +4,7 @@ use super::{Draft, Store};
 use crate::error::{Res, intact};
 use crate::format::entries::ENTRY_OVERHEAD;
 use crate::format::frame::{CHECK_LEN, Checksum, Seed};
-use crate::format::geometry::{Addr, TRANSACTION_MARKS};
+use crate::format::geometry::Addr;
 use crate::format::key::{Key, Part, space};
 use crate::format::record::{Kind, TAG_LEN};
 use crate::format::span::{SPAN_LEN, Span};
@@ -67,7 +67,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
     }
 
     /// Charges for an item of `len` bytes in place of one of `old` bytes, or of none.
-    fn charge(&self, draft: &mut Draft, key: &Key, len: u32, old: u32) {
+    pub(super) fn charge(&self, draft: &mut Draft, key: &Key, len: u32, old: u32) {
         draft.charge.add(&self.rates().item(key, len, old));
         draft.grows |= len > old;
     }
@@ -149,6 +149,9 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
 
     /// Gives a key an item that is on flash already.
     pub(crate) async fn add_link(&mut self, draft: &mut Draft, key: &Key, span: Span, link: Link) {
+        if link == Link::Piece && draft.is_writing() {
+            self.keep_together(self.geometry().sector_of(span.at));
+        }
         match link {
             Link::New => self.charge(draft, key, span.len(), 0),
             Link::Moved => self.charge_key(draft, key),
@@ -184,8 +187,8 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// draft [is streaming](Draft::is_streaming). A transaction can have one such item.
     pub(crate) async fn add_streamed(&mut self, draft: &mut Draft, key: &Key, len: u32) {
         draft.streamed = len as u16;
-        self.add_link(draft, key, Span::new(draft.streamed_at, len), Link::New)
-            .await;
+        let item = Span::new(draft.streamed_at.unwrap_or_default(), len);
+        self.add_link(draft, key, item, Link::New).await;
     }
 
     pub(crate) fn push(&mut self, bytes: &[u8]) -> impl Future<Output = ()> {
@@ -221,6 +224,11 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             .map(|run| (&head.key, run))
     }
 
+    /// The key of the journal's last record, unless a state or a new sector has followed.
+    pub(crate) fn last_key(&self) -> &Key {
+        &self.journal().head().key
+    }
+
     /// Whether next to nothing comes before `at` in its journal sector.
     pub(crate) fn is_sector_start(&self, at: Addr) -> bool {
         self.journal().is_sector_start(at)
@@ -237,7 +245,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         let (geometry, old) = (self.geometry(), extends.map_or(0, Span::len));
         let mut len = TAG_LEN + item.len();
         if extends.is_some() {
-            len += geometry.align(old) + geometry.marks(TRANSACTION_MARKS);
+            len += geometry.next_record(old);
         } else {
             self.add_record(draft, Kind::Run, key, 0).await;
         }

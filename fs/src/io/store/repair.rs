@@ -11,7 +11,7 @@ use crate::format::key::{Id, Key};
 use crate::format::run::MIN_RECORD;
 use crate::format::span::Span;
 use crate::io::medium::Medium;
-use crate::plan::{Load, SURVEY_LEN, Survey, Victims};
+use crate::plan::{Goal, Load, SURVEY_LEN, Spill, Survey, Victims};
 
 /// More ids than the transactions of a whole tail give out. Handles must not find them in use again.
 const LOST_IDS: u32 = 1 << 16;
@@ -108,7 +108,10 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
                 continue;
             };
             self.journal_mut().set_spare(spare, false);
-            victims.is_rescue = rebuild && self.facts().must_share_head();
+            victims.goal = match rebuild && self.facts().must_share_head() {
+                true => Goal::Rescue(Spill::None),
+                false => Goal::Space,
+            };
             let pass = Pass {
                 rebuild,
                 floor: 0,
@@ -117,11 +120,11 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             };
             match self.index.pass(&pass).await {
                 Ok(Passed::Done) => break,
-                Ok(Passed::Failed) if victims.is_rescue => return Err(Fault::Retry),
+                Ok(Passed::Failed) if victims.is_rescue() => return Err(Fault::Retry),
                 Ok(Passed::Failed) => {}
                 // What the lost records had deleted is back, and may be in the way. The leaves that stay as
                 // they are get their turn at the end.
-                Err(Fault::NoSector) if rebuild && !victims.is_rescue => rebuild = false,
+                Err(Fault::NoSector) if rebuild && !victims.is_rescue() => rebuild = false,
                 Ok(Passed::RanShort) => sacrifices += 1,
                 Err(fault) => return Err(fault),
             }
@@ -131,7 +134,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         let has_spare = self.sectors().free() > 0;
         self.count_and_sacrifice((!has_spare).into()).await?;
         let usage = self.ledger.bound();
-        match victims.is_rescue {
+        match victims.is_rescue() {
             true => self.journal_mut().seal_entered(usage).await?,
             false => self.journal_mut().open_spare(usage).await?,
         }

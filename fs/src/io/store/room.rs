@@ -85,8 +85,9 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             is_counted: self.ledger.is_exact(),
             index: self.ledger.index_bytes(),
             recorded_index: journal.recorded().usage.index,
-            free: sectors.free(),
-            node_sectors: sectors.node_sectors().into(),
+            free: sectors.free() + self.slices.borrowed(),
+            borrowed: self.slices.borrowed(),
+            node_sectors: u32::from(sectors.node_sectors()).saturating_sub(self.slices.borrowed()),
             margin: self.margin(),
             head_room: journal.head_room(),
             node_room: sectors.room(Content::Nodes),
@@ -97,6 +98,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             is_head_fresh: journal.is_sector_start(journal.head().at),
             is_head_in_tail: journal.is_head_in_tail(),
             is_distrusted: journal.is_distrusted(),
+            heads: journal.heads(),
             tail_sectors: journal.tail().len() as u8,
             tail_reads: journal.tail_reads(),
             tail_leaves: index.changed_leaves(),
@@ -106,12 +108,23 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             has_orphans: self.has_orphans,
             has_cold: sectors.has_cold(),
             has_credit: self.credit > 0,
+            has_made_room: self.call.has_made_room,
+            is_slicing: index.is_slicing(),
+            has_time: false,
         }
+    }
+
+    /// The same for work that may be `early`, so that nobody is waiting for it.
+    pub(super) fn facts_if_early(&self, early: bool) -> Facts {
+        let mut facts = self.facts();
+        facts.has_time = early && self.slices.may_start();
+        facts
     }
 
     #[inline(never)] // The facts are off the stack while the step runs.
     pub(super) fn step_towards_need(&self, urgency: Urgency) -> Option<Step> {
-        plan::step_towards(&self.facts(), self.call.need, urgency)
+        let facts = self.facts_if_early(urgency != Urgency::Now);
+        plan::step_towards(&facts, self.call.need, urgency)
     }
 
     /// Fails with `Retry` unless the need is met already.
@@ -161,6 +174,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
     pub(super) async fn run(&mut self, step: Step) -> Res<bool> {
         match step {
             Step::Count => self.count().await.map(|()| false),
+            Step::Slice => self.slice().await.map(|()| true),
             Step::Roll => {
                 if !self.journal().is_closed() {
                     self.dirty = true;
