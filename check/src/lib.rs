@@ -21,6 +21,7 @@
 
 mod api;
 mod board;
+mod busy;
 mod checker;
 mod dice;
 mod firmware;
@@ -36,6 +37,7 @@ mod series;
 mod setup;
 mod tally;
 
+pub use busy::{Busy, busy_episode};
 pub use checker::{Checker, Sweep, fuzz_image};
 pub use dice::Dice;
 pub use generate::Mix;

@@ -5,7 +5,7 @@
 use norlog_sim::{Calls, Drift, Misread, Part, Tear, Wear};
 
 use crate::op::{Fault, Op, Step};
-use crate::{Checker, Dice, Mix, Setup, Tally};
+use crate::{Checker, Dice, Mix, Setup, Tally, busy_episode};
 
 /// The longest burst of bad reads in the fault model.
 pub const MAX_MISREADS: u64 = 256;
@@ -230,8 +230,11 @@ impl Scenario {
 }
 
 /// One episode of the long campaign. Everything in it follows from `seed`. Every fifth may have bad
-/// reads, patrols and repairs, and every 32nd erases in the background.
+/// reads, patrols and repairs, every 32nd erases in the background, and every 16th is a busy device's.
 pub fn episode(seed: u64) -> Tally {
+    if seed % 16 == 9 {
+        return busy_episode(seed);
+    }
     let mut dice = Dice::new(seed);
     let mut scenario = Scenario::any(&mut dice);
     if seed.is_multiple_of(5) {

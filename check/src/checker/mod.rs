@@ -137,6 +137,11 @@ impl Checker {
         tally
     }
 
+    /// How often the store has counted `event`. This is quicker than asking the tally.
+    pub fn count(&self, event: Event) -> u64 {
+        self.tally.count(event) + self.firmware.api.count(event)
+    }
+
     pub(crate) fn model(&self) -> &Model {
         &self.legal[0]
     }

@@ -7,6 +7,8 @@
 mod duty;
 mod promises;
 
+use norlog_sim::Part;
+
 use crate::op::{Op, Step};
 use crate::{Checker, Dice, Hazards, Setup, Tally};
 use duty::Duty;
@@ -35,7 +37,12 @@ pub fn troubled_life(seed: u64) -> Tally {
 
 fn live(seed: u64, hazards: Hazards) -> Tally {
     let dice = &mut Dice::new(seed);
-    let mut checker = Checker::new(setup(dice), dice.word());
+    let mut setup = setup(dice);
+    // The simulated chip is slow on the host, so only a few small lives have one.
+    if seed % 32 == 15 && setup.sectors <= 16 {
+        setup = setup.background([Part::W25Q16BV, Part::W25X16][seed as usize / 32 % 2]);
+    }
+    let mut checker = Checker::new(setup, dice.word());
     checker.keep_hands_off();
     checker.audit_every(dice.pick(&[1, 7, 7, 31, 31, 31, 31, 31]));
     furnish(&mut checker, dice);

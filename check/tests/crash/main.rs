@@ -2,6 +2,7 @@
 
 mod background;
 mod bus;
+mod busy;
 mod damage;
 mod defences;
 mod field;

@@ -100,6 +100,8 @@ pub(crate) struct Place {
     pub at: usize,
     /// The offset of the entry before that one.
     pub before: Option<usize>,
+    /// The offset of the last entry up to that one which builds on nothing but the key's own bytes.
+    anchor: usize,
     /// Whether the entry at `at` has the key.
     pub exact: bool,
     /// The key's common prefix with the entry at `before`.
@@ -109,6 +111,16 @@ pub(crate) struct Place {
 }
 
 impl Place {
+    /// The span of the last entry below `key`, with its own key left in `found`.
+    fn previous(&self, list: &[u8], key: &[u8], found: &mut Key) -> Option<Span> {
+        self.before?;
+        found.set(key);
+        iter(rest(front(list, self.at), self.anchor))
+            .inspect(|entry| entry.expand(found))
+            .last()
+            .map(|entry| entry.span())
+    }
+
     /// The first entry above the key.
     pub(crate) fn after<'a>(&self, list: &'a [u8]) -> Option<Entry<'a>> {
         let entry = Entry::at(list, self.at)?;
@@ -124,28 +136,34 @@ pub(crate) fn place(list: &[u8], key: &[u8]) -> Place {
     let mut place = Place {
         at: 0,
         before: None,
+        anchor: 0,
         exact: false,
         shared_before: 0,
         shared_after: 0,
     };
     while let Some(entry) = Entry::at(list, place.at) {
-        if entry.shared < place.shared_before {
+        if entry.shared != place.shared_before {
             place.shared_after = entry.shared;
             break;
         }
-        if entry.shared == place.shared_before {
-            let wanted = rest(key, entry.shared);
-            let same = common_prefix(entry.suffix, wanted);
-            let (stored, wanted) = (entry.suffix.get(same), wanted.get(same));
-            if stored >= wanted {
-                place.exact = stored == wanted;
-                place.shared_after = entry.shared + same;
-                break;
-            }
-            place.shared_before += same;
+        let wanted = rest(key, entry.shared);
+        let same = common_prefix(entry.suffix, wanted);
+        let (stored, wanted) = (entry.suffix.get(same), wanted.get(same));
+        if stored >= wanted {
+            place.exact = stored == wanted;
+            place.shared_after = entry.shared + same;
+            break;
         }
-        place.before = Some(place.at);
-        place.at += entry.len();
+        place.shared_before += same;
+        place.anchor = place.at;
+        // Those that have more in common with this entry are below the key too. They are most of a long list.
+        let (mut at, mut next) = (place.at, place.at + entry.len());
+        while let Some(&[shared, len]) = list.get(next..next + 2)
+            && usize::from(shared) > place.shared_before
+        {
+            (at, next) = (next, next + ENTRY_OVERHEAD + usize::from(len));
+        }
+        (place.before, place.at) = (Some(at), next);
     }
     place
 }
@@ -172,7 +190,7 @@ pub(crate) fn neighbour(
             entry.expand(found);
             entry.span()
         }),
-        Towards::Previous => last(front(list, place.at), found),
+        Towards::Previous => place.previous(list, key, found),
     }
 }
 
@@ -181,7 +199,7 @@ pub(crate) fn neighbour(
 pub(crate) fn child(list: &[u8], key: &[u8], towards: Towards, bound: &mut Key) -> Option<Span> {
     let place = place(list, key);
     if towards == Towards::Previous {
-        return last(front(list, place.at), bound);
+        return place.previous(list, key, bound);
     }
     if let Some(after) = place.after(list) {
         bound.set(key);
@@ -189,14 +207,6 @@ pub(crate) fn child(list: &[u8], key: &[u8], towards: Towards, bound: &mut Key) 
     }
     let at = if place.exact { place.at } else { place.before? };
     Entry::at(list, at).map(|entry| entry.span())
-}
-
-/// The last entry's span, with its key left in `key`.
-pub(crate) fn last(list: &[u8], key: &mut Key) -> Option<Span> {
-    iter(list)
-        .inspect(|entry| entry.expand(key))
-        .last()
-        .map(|entry| entry.span())
 }
 
 /// Sets `key` in the list that fills the first `len` bytes of `buffer`. Returns the list's new length,

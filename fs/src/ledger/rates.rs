@@ -35,6 +35,11 @@ const fn index_share(key_len: usize, suffix: usize) -> u32 {
     ((ENTRY_OVERHEAD + suffix) * (79 + key_len / 2)) as u32
 }
 
+/// What an index that is charged so many bytes is sure to fit in. The charge is a seventh or more above its length.
+const fn true_len(index: u32) -> u32 {
+    index - index / 8
+}
+
 /// What a writer has been promised for its next sync.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Promise {
@@ -118,16 +123,15 @@ impl Rates {
 
     /// The sectors that a rebuild needs, for an index that is charged `index` bytes.
     ///
-    /// The charge is a seventh or more above the true length. Leaving that out here keeps this from
-    /// stepping up until well after [`slots`](Self::slots) has set the sectors aside. It also makes a
-    /// volume usable whose index was let grow just past the end of a sector.
+    /// Going by the true length keeps this from stepping up until well after [`slots`](Self::slots) has set the
+    /// sectors aside. It also makes a volume usable whose index was let grow just past the end of a sector.
     pub(crate) fn rebuild_sectors(self, index: u32) -> u32 {
-        self.index_sectors(index - index / 8).max(1)
+        self.index_sectors(true_len(index)).max(1)
     }
 
     /// What such an index leaves of one transaction, if it fits in one.
     pub(crate) fn room_beside(self, index: u32) -> Option<u32> {
-        self.max_transaction.checked_sub(index - index / 8)
+        self.max_transaction.checked_sub(true_len(index))
     }
 
     /// The **reserve**: the sectors that must be free whenever a transaction commits. They are one to

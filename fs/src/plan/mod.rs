@@ -172,6 +172,8 @@ pub(crate) struct Facts {
     pub has_credit: bool,
     /// The call has waited for housekeeping already, most likely an erase.
     pub has_made_room: bool,
+    /// The call has stored something already.
+    pub has_stored: bool,
     /// A pass is being done in slices.
     pub is_slicing: bool,
     /// A pass would not be needed yet, and enough calls are likely to follow for it to be done in slices.
@@ -279,7 +281,7 @@ impl Facts {
         let rebuilds = match self.sliced(victims) {
             Some(pass) => pass.rebuild,
             None => self.must_rebuild(victims),
-        } || self.is_short(false);
+        };
         !rebuilds || self.is_index_small() || self.heads.is_multiple_of(self.rebuild_sectors())
     }
 
@@ -312,7 +314,7 @@ pub(crate) fn step_towards(facts: &Facts, need: Need, urgency: Urgency) -> Optio
         let count = (!facts.is_counted).then_some(Step::Count);
         return facts.has_orphans.then_some(Step::Purge).or(count);
     }
-    let is_early = urgency == Urgency::Idle && !facts.is_slicing && !facts.wants_slices();
+    let is_early = urgency == Urgency::Idle && !facts.is_slicing && facts.long_merge().is_none();
     let merges = facts.is_tail_due(need.table.into(), is_early);
     let rolls = facts.head_room < need.journal;
     let opens_bulk = facts.bulk_room < need.bulk.into();
@@ -353,7 +355,8 @@ pub(crate) fn step_towards(facts: &Facts, need: Need, urgency: Urgency) -> Optio
         Some(Step::Roll)
     } else {
         // A long file is written in few calls, so levelling keeps pace with its sectors instead.
-        (opens_bulk && facts.has_cold).then_some(Step::Level)
+        let keeps_pace = opens_bulk && (facts.has_stored || !facts.is_index_long());
+        (keeps_pace && facts.has_cold).then_some(Step::Level)
     }
 }
 

@@ -93,14 +93,19 @@ impl Facts {
         (len / SLICE_LEN + 4) * TABLE_PER_CALL
     }
 
-    /// Whether it is time to start a merge that would be too long for one call.
+    /// How the tail is merged in slices, if that is too long for one call and can be done.
+    pub(super) fn long_merge(&self) -> Option<Sliced> {
+        self.sliced(&Victims::NONE)
+            .filter(|_| self.pass_len(0) > 2 * SLICE_LEN)
+    }
+
+    /// Whether it is time to start such a merge.
     pub(super) fn wants_slices(&self) -> bool {
         let [reads, _] = TAIL_READS;
-        self.sliced(&Victims::NONE).is_some_and(|merge| {
-            let is_due = self.table_room < Self::table_for(merge.len).min(self.table_len)
+        self.long_merge().is_some_and(|merge| {
+            self.table_room < Self::table_for(merge.len).min(self.table_len)
                 || self.tail_reads >= reads - reads / 8
-                || self.tail_sectors >= TAIL_SECTORS - 6;
-            is_due && self.pass_len(0) > 2 * SLICE_LEN
+                || self.tail_sectors >= TAIL_SECTORS - 6
         })
     }
 

@@ -41,9 +41,14 @@ fn easy() -> Facts {
         borrowed: 0,
         heads: 7,
         has_made_room: false,
+        has_stored: false,
         is_slicing: false,
         has_time: false,
     }
+}
+
+fn spills(victims: &Victims) -> bool {
+    victims.goal != Goal::Rescue(Spill::None)
 }
 
 fn now(facts: Facts, need: Need) -> Option<Step> {
@@ -252,7 +257,7 @@ fn pieces_that_are_charged_as_one_are_never_taken_apart() {
     assert!(!choose(&facts, places, &survey).is_empty());
     survey.add(Sector(0), 0, Load::PINNED);
     assert!(choose(&facts, places, &survey).is_empty());
-    assert!(choose_cold(&facts, places, &survey).is_some_and(|victims| victims.is_whole));
+    assert!(choose_cold(&facts, places, &survey).is_some_and(|victims| victims.goal == Goal::LevelWhole));
 }
 
 /// A full volume that has lost a sector. The last rescue has left the index in the head, sector 0.
@@ -330,9 +335,9 @@ fn a_volume_that_has_lost_its_reserve_keeps_the_sector_that_a_rescue_needs() {
 #[test]
 fn a_rescue_empties_the_old_head_and_the_lightest_sector() {
     let victims = rescue(&rescued(), 0, None, &[500, 3700, 3600, 3900]).unwrap();
-    assert_eq!((numbers(&victims), victims.spills), ([0, 2].into(), true));
+    assert_eq!((numbers(&victims), spills(&victims)), ([0, 2].into(), true));
     let victims = rescue(&rescued(), 0, None, &[500, 3700, 400]).unwrap();
-    assert_eq!((numbers(&victims), victims.spills), ([0, 2].into(), false));
+    assert_eq!((numbers(&victims), spills(&victims)), ([0, 2].into(), false));
     assert!(rescue(&rescued(), 0, None, &[500, 3900, 3900]).is_none());
 }
 
@@ -355,7 +360,7 @@ fn after_a_recovery_the_empty_head_stands_in_for_the_free_sector() {
     };
     let victims = rescue(&facts, 1, None, &[500, 0, 3600]).unwrap();
     assert_eq!(
-        (numbers(&victims), victims.fills_head),
+        (numbers(&victims), victims.goal == Goal::Rescue(Spill::ToHead)),
         ([0, 2].into(), true)
     );
     let closed = Facts {

@@ -14,6 +14,7 @@ mod full;
 mod geometry;
 mod handles;
 mod keys;
+mod latency;
 mod logs;
 mod mounting;
 mod patched;

@@ -105,9 +105,12 @@ impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
 
     /// The extent of the body that holds the byte at `position`.
     async fn extent_at(&mut self, body: Id, position: u32) -> Res<Extent> {
-        let extent = self
-            .extent(body, Part::Extent, position + 1, Towards::Previous)
-            .await?;
+        // A chunk that a sync has left alone starts there, and the table finds that much sooner by its key.
+        let key = Key::extent(body, Part::Extent, position);
+        let extent = match self.store.get(&key).await? {
+            Some(span) => Extent::from_key(&key, span),
+            None => self.extent(body, Part::Extent, position + 1, Towards::Previous).await?,
+        };
         extent
             .filter(|extent| extent.end(self.store.geometry()) > position)
             .ok_or(Fault::Corrupt)
@@ -227,12 +230,13 @@ impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
             if verifies && draft.is_measuring() {
                 self.copy(body, range.start..end, false).await?;
             }
-            let mut old = range.start..end;
-            while !old.is_empty() {
-                old.end = self
-                    .stage_cut(&mut draft, body, Part::Extent, old.clone(), true)
-                    .await?
-                    .unwrap_or(0);
+            let mut position = range.start;
+            while position < end {
+                let old = self.extent_at(body, position).await?;
+                if position > range.start {
+                    self.store.add_delete(&mut draft, &old.key()).await;
+                }
+                position = old.end(geometry);
             }
             for (piece, is_streamed) in [(range.clone(), is_window), (range.end..end, false)] {
                 let key = Key::extent(body, Part::Extent, piece.start);
@@ -259,10 +263,9 @@ impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
             checksum: Checksum::new(Seed::chunk(body.0, range.start)),
         };
         while copy.position < copy.end {
-            let chunk = self
-                .chunk_in(body, Part::Extent, copy.position)
-                .await?
-                .ok_or(Fault::Corrupt)?;
+            let extent = self.extent_at(body, copy.position).await?;
+            let chunk = extent.chunk(self.store.geometry(), copy.position);
+            let chunk = chunk.ok_or(Fault::Corrupt)?;
             self.copy_chunk(&chunk, &mut copy, pushes).await?;
         }
         Ok(())

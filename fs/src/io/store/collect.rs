@@ -202,9 +202,10 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         self.note_pass(pass);
     }
 
+    #[inline(never)] // The facts are off the stack during the pass.
     pub(super) fn note_pass(&mut self, pass: &Pass<'_>) {
         // The many sectors that a rebuild takes are sure to find another cold one, and so on for ever.
-        if pass.rebuild && pass.victims.goal.is_levelling() {
+        if pass.rebuild && pass.victims.goal.is_levelling() && !self.facts().is_index_small() {
             self.sectors_mut().take_cold();
         }
         let (victims, device) = (pass.victims, self.device_mut());

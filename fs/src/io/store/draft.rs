@@ -266,6 +266,10 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             Usage::default()
         };
         self.index.apply(end, usage).await?;
+        // Slices know what is left to merge from the table alone.
+        if self.index.is_table_overflowed() {
+            self.drop_slices();
+        }
         self.ledger.add(&draft.charge);
         // What it has removed may have made room.
         self.call.margin = Margin::Standby;

@@ -109,6 +109,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             has_cold: sectors.has_cold(),
             has_credit: self.credit > 0,
             has_made_room: self.call.has_made_room,
+            has_stored: self.call.has_stored,
             is_slicing: index.is_slicing(),
             has_time: false,
         }
