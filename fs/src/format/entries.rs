@@ -156,11 +156,15 @@ pub(crate) fn place(list: &[u8], key: &[u8]) -> Place {
         }
         place.shared_before += same;
         place.anchor = place.at;
-        // Those that have more in common with this entry are below the key too. They are most of a long list.
+        // Most of a long list is seen to be below the key from three bytes of each entry.
         let (mut at, mut next) = (place.at, place.at + entry.len());
-        while let Some(&[shared, len]) = list.get(next..next + 2)
-            && usize::from(shared) > place.shared_before
-        {
+        let wanted = key.get(place.shared_before).copied().unwrap_or(0);
+        while let Some(&[shared, len, first]) = list.get(next..).and_then(<[u8]>::first_chunk) {
+            if usize::from(shared) == place.shared_before && first < wanted {
+                place.anchor = next;
+            } else if usize::from(shared) <= place.shared_before {
+                break;
+            }
             (at, next) = (next, next + ENTRY_OVERHEAD + usize::from(len));
         }
         (place.before, place.at) = (Some(at), next);

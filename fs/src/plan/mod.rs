@@ -156,8 +156,6 @@ pub(crate) struct Facts {
     pub is_head_in_tail: bool,
     /// The head says that nothing about free sectors may be taken for granted.
     pub is_distrusted: bool,
-    /// How many heads there have been.
-    pub heads: u32,
     pub tail_sectors: u8,
     pub tail_reads: u16,
     pub tail_leaves: u16,
@@ -273,16 +271,6 @@ impl Facts {
             _ => MAX_FILLED + 2 * self.pass_sectors(MAX_LEAVES, 0),
         };
         self.free < self.kept_free() + margin + if idle { 2 } else { 0 }
-    }
-
-    /// Whether a cold sector is to be emptied now. If that rebuilds a large index, it wears more than it helps unless
-    /// the journal has taken as many sectors since the last time.
-    pub(crate) fn may_level(&self, victims: &Victims) -> bool {
-        let rebuilds = match self.sliced(victims) {
-            Some(pass) => pass.rebuild,
-            None => self.must_rebuild(victims),
-        };
-        !rebuilds || self.is_index_small() || self.heads.is_multiple_of(self.rebuild_sectors())
     }
 
     /// Whether victims repay a collection that nobody needs yet.

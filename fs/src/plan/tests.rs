@@ -39,7 +39,6 @@ fn easy() -> Facts {
         has_cold: false,
         has_credit: true,
         borrowed: 0,
-        heads: 7,
         has_made_room: false,
         has_stored: false,
         is_slicing: false,
@@ -257,7 +256,10 @@ fn pieces_that_are_charged_as_one_are_never_taken_apart() {
     assert!(!choose(&facts, places, &survey).is_empty());
     survey.add(Sector(0), 0, Load::PINNED);
     assert!(choose(&facts, places, &survey).is_empty());
-    assert!(choose_cold(&facts, places, &survey).is_some_and(|victims| victims.goal == Goal::LevelWhole));
+    assert!(
+        choose_cold(&facts, places, &survey)
+            .is_some_and(|victims| victims.goal == Goal::LevelWhole)
+    );
 }
 
 /// A full volume that has lost a sector. The last rescue has left the index in the head, sector 0.
@@ -337,7 +339,10 @@ fn a_rescue_empties_the_old_head_and_the_lightest_sector() {
     let victims = rescue(&rescued(), 0, None, &[500, 3700, 3600, 3900]).unwrap();
     assert_eq!((numbers(&victims), spills(&victims)), ([0, 2].into(), true));
     let victims = rescue(&rescued(), 0, None, &[500, 3700, 400]).unwrap();
-    assert_eq!((numbers(&victims), spills(&victims)), ([0, 2].into(), false));
+    assert_eq!(
+        (numbers(&victims), spills(&victims)),
+        ([0, 2].into(), false)
+    );
     assert!(rescue(&rescued(), 0, None, &[500, 3900, 3900]).is_none());
 }
 
@@ -360,7 +365,10 @@ fn after_a_recovery_the_empty_head_stands_in_for_the_free_sector() {
     };
     let victims = rescue(&facts, 1, None, &[500, 0, 3600]).unwrap();
     assert_eq!(
-        (numbers(&victims), victims.goal == Goal::Rescue(Spill::ToHead)),
+        (
+            numbers(&victims),
+            victims.goal == Goal::Rescue(Spill::ToHead)
+        ),
         ([0, 2].into(), true)
     );
     let closed = Facts {

@@ -109,7 +109,10 @@ impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
         let key = Key::extent(body, Part::Extent, position);
         let extent = match self.store.get(&key).await? {
             Some(span) => Extent::from_key(&key, span),
-            None => self.extent(body, Part::Extent, position + 1, Towards::Previous).await?,
+            None => {
+                self.extent(body, Part::Extent, position + 1, Towards::Previous)
+                    .await?
+            }
         };
         extent
             .filter(|extent| extent.end(self.store.geometry()) > position)
@@ -120,7 +123,9 @@ impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
     async fn coalesce(&mut self, file: &mut File, start: u32, verifies: bool) -> Res<bool> {
         let geometry = self.store.geometry();
         let end = start + geometry.window();
-        let Some(first) = intact(self.extent_at(file.body, start).await)? else {
+        let first = intact(self.extent_at(file.body, start).await)?;
+        // A search back from the end of a window that is done would go through all the keys that it has deleted.
+        let Some(first) = first.filter(|first| first.end(geometry) < end) else {
             return Ok(false);
         };
         let Some(last) = intact(self.extent_at(file.body, end - 1).await)? else {
@@ -130,7 +135,7 @@ impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
         let is_crossed = first.position < start && first.is_long(geometry)
             || last.end(geometry) > end && last.is_long(geometry);
         let slot = self.store.rates().extent(geometry.window());
-        if first.position == last.position || is_crossed || !self.store.has_room(&slot)? {
+        if is_crossed || !self.store.has_room(&slot)? {
             return Ok(false);
         }
         // A chunk that runs over into the window is cut in two first.

@@ -55,6 +55,9 @@ impl Writers {
     /// Moves a writer to the young end of the order, or to the old one.
     fn set_age(&mut self, number: usize, new: u8) {
         let old = self.ages.get(number).copied().unwrap_or(new);
+        if old == new {
+            return;
+        }
         for age in &mut self.ages {
             *age = match *age {
                 age if age == old => new,

@@ -115,12 +115,12 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
     }
 
     async fn write_tree(&mut self, pass: &Pass<'_>) -> Res {
+        // A rescue leaves the head whatever its victims are.
+        let leaves_head =
+            !pass.victims.is_rescue() && pass.victims.contains(self.journal.head_sector());
         let mut tree = Tree {
             pass,
-            moves: Moves::new(
-                pass.usage,
-                pass.victims.contains(self.journal.head_sector()),
-            ),
+            moves: Moves::new(pass.usage, leaves_head),
             spent: 0,
             stage: Stage::Lap,
             stretch: Stretch::NONE,

@@ -153,11 +153,6 @@ impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
         &self.place.head
     }
 
-    /// How many heads there have been.
-    pub(super) fn heads(&self) -> u32 {
-        self.place.head.sequence.0
-    }
-
     pub(super) fn head_sector(&self) -> Sector {
         self.geometry().sector_of(self.place.head.at)
     }

@@ -112,8 +112,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
     fn is_worth_a_pass(&mut self, step: Step, victims: &Victims) -> bool {
         let facts = self.facts_if_early(step.is_early());
         match step {
-            Step::Level => victims.goal.is_levelling(),
-            Step::LevelEarly => victims.goal.is_levelling() && facts.may_level(victims),
+            Step::Level | Step::LevelEarly => victims.goal.is_levelling(),
             Step::CollectEarly => facts.is_bargain(victims),
             _ => {
                 let is_progress = facts.is_progress(victims);

@@ -98,7 +98,6 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             is_head_fresh: journal.is_sector_start(journal.head().at),
             is_head_in_tail: journal.is_head_in_tail(),
             is_distrusted: journal.is_distrusted(),
-            heads: journal.heads(),
             tail_sectors: journal.tail().len() as u8,
             tail_reads: journal.tail_reads(),
             tail_leaves: index.changed_leaves(),
