@@ -158,11 +158,10 @@ fn change_anything(image: &mut [u8], dice: &mut Dice<'_>) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::checker::specimen;
 
     #[test]
     fn every_kind_of_frame_is_found_and_resealed() {
-        let forges = [0, 1, 2].map(|number| specimen(number).1);
+        let forges = norlog_check::specimen_images().map(Forge::new);
         for kind in KINDS {
             let has = |forge: &Forge| forge.frames.iter().any(|frame| frame.0 == kind);
             assert!(forges.iter().any(has), "no {kind:?} frame was found");

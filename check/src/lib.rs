@@ -36,7 +36,7 @@ mod series;
 mod setup;
 mod tally;
 
-pub use checker::{Checker, Sweep, fuzz_image};
+pub use checker::{Checker, Sweep, fuzz_image, specimen_images};
 pub use dice::Dice;
 pub use generate::Mix;
 pub use life::{life, troubled_life};

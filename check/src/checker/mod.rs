@@ -25,9 +25,7 @@ use crate::model::{Leeway, Model};
 use crate::op::{Fault, Op, Reply, Step};
 use crate::{Dice, Setup, Tally};
 pub use sweep::Sweep;
-pub use wreck::fuzz_image;
-#[cfg(test)]
-pub(crate) use wreck::specimen;
+pub use wreck::{fuzz_image, specimen_images};
 
 /// A store on simulated flash, beside the states that it may be in.
 pub struct Checker {

@@ -18,8 +18,8 @@ const SPECIMENS: usize = 3;
 /// No listing of a specimen can have this many items, whatever its bytes.
 const ENDLESS: usize = 100_000;
 
-/// A well-used volume, and the means to forge it.
-pub(crate) fn specimen(number: usize) -> (Checker, Forge) {
+/// A well-used volume, and its image.
+fn specimen(number: usize) -> (Checker, Vec<u8>) {
     let setup = [
         Setup::new(8),
         Setup::new(8).write_size(8).small_ram(),
@@ -38,8 +38,13 @@ pub(crate) fn specimen(number: usize) -> (Checker, Forge) {
     for _ in 0..700 {
         checker.step(hazards.next(&mix, &mut dice, &checker));
     }
-    let forge = Forge::new(checker.flash().peek(setup.range()));
-    (checker, forge)
+    let image = checker.flash().peek(setup.range());
+    (checker, image)
+}
+
+/// The sound images that [`fuzz_image`] starts from.
+pub fn specimen_images() -> [Vec<u8>; SPECIMENS] {
+    std::array::from_fn(|number| specimen(number).1)
 }
 
 /// Forges an image as a fuzzer's input describes, and uses it. Says whether it could be mounted.
@@ -50,7 +55,10 @@ pub fn fuzz_image(input: &[u8]) -> bool {
     let mut dice = Dice::from_bytes(input);
     let number = dice.below(SPECIMENS);
     CACHE.with(|cache| {
-        let (sound, forge) = cache[number].get_or_init(|| specimen(number));
+        let (sound, forge) = cache[number].get_or_init(|| {
+            let (checker, image) = specimen(number);
+            (checker, Forge::new(image))
+        });
         let mut wreck = sound.branch(sound.board.fork(), sound.legal.clone());
         let (mut flash, range) = (wreck.flash().to_bytes(), wreck.setup().range());
         flash[range.start as usize..range.end as usize].copy_from_slice(&forge.damage(&mut dice));
