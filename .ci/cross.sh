@@ -17,8 +17,8 @@ has_target() {
 cross_setup() {
     local target
     for target; do
-        if [[ ${NORLOG_CROSS:-} != debian ]] && ! has_target "$target"; then
-            rustup target add "$target" || export NORLOG_CROSS=debian
+        if [[ ${NORLOG_CROSS:-} != debian ]] && ! locked lib.sh has_target "$target"; then
+            locked lib.sh rustup target add "$target" || export NORLOG_CROSS=debian
         fi
     done
     if [[ ${NORLOG_CROSS:-} == debian ]]; then
@@ -54,21 +54,25 @@ cross_in() {
     )
 }
 
+# unpack_qemu FOLDER: puts Debian's emulator there, unless it is there already.
+unpack_qemu() {
+    [[ ! -x $1/usr/bin/qemu-system-arm ]] || return 0
+    command -v apt-get >/dev/null || die "please install qemu-system-arm, version 7.2 or later"
+    apt_update
+    rm -rf "$1"
+    mkdir -p "$1"
+    (cd "$1" && locked lib.sh apt-get -qq -o APT::Sandbox::User="$(id -un)" download qemu-system-arm)
+    mv "$1"/qemu-system-arm_*.deb "$1/qemu.deb"
+    dpkg -x "$1/qemu.deb" "$1"
+}
+
 # Sets `qemu` to the emulator on the PATH, or else to Debian's. That one is unpacked into the build
 # folder, because installing it can conflict with a newer qemu-utils.
 qemu_setup() {
     qemu=$(command -v qemu-system-arm) && return
     local folder=$build/qemu libraries
     qemu=$folder/usr/bin/qemu-system-arm
-    if [[ ! -x $qemu ]]; then
-        command -v apt-get >/dev/null || die "please install qemu-system-arm, version 7.2 or later"
-        apt_update
-        rm -rf "$folder"
-        mkdir -p "$folder"
-        (cd "$folder" && apt-get -qq -o APT::Sandbox::User="$(id -un)" download qemu-system-arm)
-        mv "$folder"/qemu-system-arm_*.deb "$folder/qemu.deb"
-        dpkg -x "$folder/qemu.deb" "$folder"
-    fi
+    locked cross.sh unpack_qemu "$folder"
     mapfile -t libraries < <(dpkg -f "$folder/qemu.deb" Depends | tr , '\n' |
         awk '$1 ~ /^(lib|zlib)/ { print $1 }')
     apt_install "${libraries[@]}"

@@ -15,10 +15,19 @@ as_root() {
     if ((EUID == 0)); then "$@"; else sudo "$@"; fi
 }
 
+# locked SCRIPT COMMAND...: runs the command while no other step holds the lock, which is that file of
+# this folder. Steps run side by side, and neither apt nor rustup can.
+locked() {
+    {
+        flock 9
+        "${@:2}"
+    } 9<"$root/.ci/$1"
+}
+
 # Refreshes the package lists, once for this script and all that it starts.
 apt_update() {
     [[ -z ${NORLOG_APT_UPDATED:-} ]] || return 0
-    as_root apt-get -qq update >&2
+    locked lib.sh as_root apt-get -qq update >&2
     export NORLOG_APT_UPDATED=1
 }
 
@@ -34,13 +43,20 @@ apt_install() {
     command -v apt-get >/dev/null || die "please install ${missing[*]}"
     echo "installing ${missing[*]}" >&2
     apt_update
-    as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300 \
-        install -y --no-install-recommends "${missing[@]}" >/dev/null
+    locked lib.sh as_root env DEBIAN_FRONTEND=noninteractive \
+        apt-get -qq -o DPkg::Lock::Timeout=300 install -y --no-install-recommends "${missing[@]}" >/dev/null
 }
 
 # need COMMAND [PACKAGE]: installs the package unless the command is on the PATH.
 need() {
     command -v "$1" >/dev/null || apt_install "${2:-$1}"
+}
+
+# Installs rustfmt and clippy unless both are there.
+linters_setup() {
+    if ! cargo fmt --version || ! cargo clippy --version; then
+        locked lib.sh rustup component add rustfmt clippy
+    fi
 }
 
 # Sets NORLOG to the host tool, and builds it unless NORLOG is set already.
