@@ -38,7 +38,7 @@ mod setup;
 mod tally;
 
 pub use busy::{Busy, busy_episode};
-pub use checker::{Checker, Sweep, fuzz_image};
+pub use checker::{Checker, Sweep, fuzz_image, specimen_images};
 pub use dice::Dice;
 pub use generate::Mix;
 pub use life::{life, troubled_life};
