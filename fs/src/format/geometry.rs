@@ -69,6 +69,24 @@ impl Addr {
     }
 }
 
+/// An address or none, in four bytes. Nothing lies at address 0 but a sector's number, so that stands for none.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct MaybeAddr(Addr);
+
+impl MaybeAddr {
+    pub(crate) const NONE: Self = Self(Addr(0));
+
+    pub(crate) fn get(self) -> Option<Addr> {
+        (self != Self::NONE).then_some(self.0)
+    }
+}
+
+impl From<Option<Addr>> for MaybeAddr {
+    fn from(at: Option<Addr>) -> Self {
+        Self(at.unwrap_or_default())
+    }
+}
+
 /// The sizes that a volume was formatted with. Both units are powers of two.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Geometry {

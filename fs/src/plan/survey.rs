@@ -151,21 +151,21 @@ pub(crate) struct Victims {
     pub is_pinned: bool,
 }
 
-/// What a pass needs to know of its victims once it has started, in less RAM. It is no rescue.
+/// What a pass in slices needs to know once it has started, in little RAM.
 #[derive(Clone, Copy)]
 pub(crate) struct Started {
     first: Sector,
     bits: [u8; SURVEY_LEN as usize / 8],
-    has_items: bool,
     goal: Goal,
+    pub rebuild: bool,
 }
 
 impl Started {
-    pub(crate) const fn new(victims: &Victims) -> Self {
+    pub(crate) const fn new(victims: &Victims, rebuild: bool) -> Self {
         Self {
             first: victims.first,
             bits: victims.bits,
-            has_items: victims.cost > 0,
+            rebuild,
             goal: victims.goal,
         }
     }
@@ -173,7 +173,8 @@ impl Started {
     pub(crate) fn victims(&self) -> Victims {
         Victims {
             bits: self.bits,
-            cost: self.has_items.into(),
+            // Any of them may hold items.
+            cost: (self.bits != Victims::NONE.bits).into(),
             goal: self.goal,
             ..Victims::none(self.first)
         }

@@ -75,18 +75,22 @@ impl<F: Medium> Device<F> {
             let (end, bits) = flip.map_or((item.end(), 0), |(byte, bits)| (byte + 1, bits));
             while at < end {
                 let limit = self.stage_limit();
-                let len = (limit - self.staged).min(at.until(end) as usize);
+                let len = (limit - usize::from(self.staged)).min(at.until(end) as usize);
                 let len = self.confirmed(at, len).await.len();
                 let bytes = front(
                     rest(&self.bounce.0, self.bounced.at.until(at) as usize),
                     len,
                 );
-                copy(rest_mut(&mut self.stage.0, self.staged), bytes);
-                (self.staged, at) = (self.staged + len, at + len as u32);
-                if let Some(last) = self.stage.0.get_mut(self.staged.wrapping_sub(1)) {
+                copy(rest_mut(&mut self.stage.0, self.staged.into()), bytes);
+                (self.staged, at) = (self.staged + len as u16, at + len as u32);
+                if let Some(last) = self
+                    .stage
+                    .0
+                    .get_mut(usize::from(self.staged).wrapping_sub(1))
+                {
                     *last ^= if at == end { bits } else { 0 };
                 }
-                if self.staged == limit {
+                if usize::from(self.staged) == limit {
                     self.flush().await;
                 }
             }

@@ -56,8 +56,8 @@ pub(super) struct Device<F: ReadMedium> {
     landmark: MaybeSector,
     /// The bits of the last tag without a key that was confirmed.
     last_tag: u16,
+    staged: u16,
     stage_at: Addr,
-    staged: usize,
     /// Which bytes of the flash the bounce buffer holds.
     bounced: Span,
     /// How many flipped bits have been corrected.

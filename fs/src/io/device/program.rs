@@ -52,7 +52,7 @@ impl<F: Medium> Device<F> {
 
     /// Where the next byte goes.
     pub(crate) fn position(&self) -> Addr {
-        self.stage_at + self.staged as u32
+        self.stage_at + u32::from(self.staged)
     }
 
     /// The part of the stage that may be filled before it is programmed.
@@ -65,11 +65,11 @@ impl<F: Medium> Device<F> {
         while !bytes.is_empty() {
             let limit = self.stage_limit();
             let done = copy(
-                rest_mut(front_mut(&mut self.stage.0, limit), self.staged),
+                rest_mut(front_mut(&mut self.stage.0, limit), self.staged.into()),
                 bytes,
             );
-            (self.staged, bytes) = (self.staged + done, rest(bytes, done));
-            if self.staged == limit {
+            (self.staged, bytes) = (self.staged + done as u16, rest(bytes, done));
+            if usize::from(self.staged) == limit {
                 self.flush().await;
             }
         }
@@ -84,7 +84,7 @@ impl<F: Medium> Device<F> {
 
     /// Skips to the next write unit.
     pub(crate) async fn pad(&mut self) {
-        let len = self.geometry.align(self.staged as u32) as usize - self.staged;
+        let len = self.geometry.align(u32::from(self.staged)) as usize - usize::from(self.staged);
         self.push(front(&[0xff; 32], len)).await;
     }
 
@@ -101,9 +101,9 @@ impl<F: Medium> Device<F> {
     async fn program(&mut self) -> usize {
         let (at, len) = (
             self.stage_at,
-            self.geometry.align(self.staged as u32) as usize,
+            self.geometry.align(u32::from(self.staged)) as usize,
         );
-        rest_mut(front_mut(&mut self.stage.0, len), self.staged).fill(0xff);
+        rest_mut(front_mut(&mut self.stage.0, len), self.staged.into()).fill(0xff);
         self.start(at + len as u32);
         if let Some(to) = self.prepare_change(at, len) {
             self.port.error = self

@@ -8,6 +8,7 @@ use crate::bytes::{common_prefix, front_mut};
 use crate::error::{Fault, Res, intact};
 use crate::format::entries::{self, Towards};
 use crate::format::frame::Seed;
+use crate::format::geometry::MaybeAddr;
 use crate::format::key::{Key, space};
 use crate::format::node::NODE_LEN;
 use crate::format::span::Span;
@@ -36,7 +37,7 @@ impl Cached {
     /// Whether the node is of this level and has entries on both sides of `key`, so that it must be
     /// the one for it.
     fn brackets(&self, level: u8, key: &[u8]) -> bool {
-        if self.span == Span::NONE || self.node.level() != level {
+        if self.at.get().is_none() || self.node.level() != level {
             return false;
         }
         let place = entries::place(self.node.entries(), key);
@@ -61,8 +62,8 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
         if span.content_len() == 0 || span.len() as usize > NODE_LEN {
             return Ok(false);
         }
-        if cached.span != span {
-            (cached.span, cached.node.len) = (Span::NONE, span.content_len());
+        if cached.span() != span {
+            (cached.at, cached.node.len) = (MaybeAddr::NONE, span.content_len());
             let content = front_mut(&mut cached.node.bytes.0, cached.node.len);
             let device = self.journal.sectors_mut().device_mut();
             if intact(
@@ -74,14 +75,18 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
             {
                 return Ok(false);
             }
-            cached.span = span;
+            cached.at = Some(span.at).into();
         }
         Ok(level.is_none_or(|level| level == cached.node.level()))
     }
 
     /// The root of the tree. Only slices see the one that they are writing.
     pub(super) fn root(&self, purpose: Purpose) -> Span {
-        let sliced = self.slicing.root().filter(|_| purpose == Purpose::Merge);
+        let sliced = self
+            .table
+            .slicing
+            .root()
+            .filter(|_| purpose == Purpose::Merge);
         sliced.unwrap_or(self.journal.recorded().root)
     }
 
@@ -108,7 +113,7 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
         };
         bound.set(far);
         let mut span = match self.upper(purpose) {
-            upper if upper.brackets(1, key) => upper.span,
+            upper if upper.brackets(1, key) => upper.span(),
             _ => self.root(purpose),
         };
         if span.live().is_none() {
@@ -151,7 +156,7 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
     /// Leaves the leaf for `key` in its buffer, if there is one.
     async fn load_leaf(&mut self, key: &[u8], towards: Towards, bound: &mut Key) -> Res<Child> {
         if self.leaf.brackets(0, key) {
-            return Ok(Child::Leaf(self.leaf.span));
+            return Ok(Child::Leaf(self.leaf.span()));
         }
         Ok(
             match self.locate(Purpose::Lookup, key, towards, bound).await? {

@@ -21,7 +21,8 @@ use crate::bytes::{front, front_mut};
 use crate::error::Res;
 use crate::events::Event;
 use crate::format::entries;
-use crate::format::geometry::{Addr, Geometry};
+use crate::format::frame::CHECK_LEN;
+use crate::format::geometry::{Addr, Geometry, MaybeAddr};
 use crate::format::header::Usage;
 use crate::format::node::Node;
 use crate::format::span::Span;
@@ -35,6 +36,8 @@ struct Table {
     last_leaf: u16,
     leaves: u16,
     is_overflowed: bool,
+    /// How far slices have got with merging it.
+    slicing: Slicing,
 }
 
 impl Table {
@@ -43,6 +46,7 @@ impl Table {
         last_leaf: 0,
         leaves: 0,
         is_overflowed: false,
+        slicing: Slicing::NONE,
     };
 
     /// Sets `key`, and says whether it is new to the table.
@@ -59,14 +63,20 @@ impl Table {
 /// A node in RAM.
 struct Cached {
     /// Where it is from, if it is a node of the current tree.
-    span: Span,
+    at: MaybeAddr,
     node: Node,
+}
+
+impl Cached {
+    fn span(&self) -> Span {
+        let len = (self.node.len + CHECK_LEN) as u32;
+        self.at.get().map_or(Span::NONE, |at| Span::new(at, len))
+    }
 }
 
 #[repr(C)] // Small, busy fields first, where short instructions reach them.
 pub(super) struct Index<F: ReadMedium, const RAM: usize> {
     table: Table,
-    slicing: Slicing,
     journal: Journal<F, RAM>,
     parent: Cached,
     leaf: Cached,
@@ -75,12 +85,11 @@ pub(super) struct Index<F: ReadMedium, const RAM: usize> {
 impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
     pub(super) const fn new(flash: F, config: Config) -> Self {
         const EMPTY: Cached = Cached {
-            span: Span::NONE,
+            at: MaybeAddr::NONE,
             node: Node::EMPTY,
         };
         Self {
             table: Table::EMPTY,
-            slicing: Slicing::NONE,
             journal: Journal::new(flash, config),
             parent: EMPTY,
             leaf: EMPTY,
@@ -111,7 +120,6 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
     pub(super) fn reset(&mut self) -> Res {
         self.forget_table();
         self.forget_nodes();
-        self.forget_slices();
         self.journal.reset()
     }
 
@@ -121,7 +129,7 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
 
     /// Makes the next lookup read its nodes from the flash.
     pub(super) fn forget_nodes(&mut self) {
-        (self.parent.span, self.leaf.span) = (Span::NONE, Span::NONE);
+        (self.parent.at, self.leaf.at) = (MaybeAddr::NONE, MaybeAddr::NONE);
     }
 
     pub(super) fn table_len(&self) -> usize {
@@ -178,7 +186,7 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
         while let Some(span) = self.journal.read_back(end, usage).await? {
             let key = self.journal.head().key;
             // A new key that was looked up in another leaf than the last one is taken to change that leaf.
-            let leaf = self.leaf.span.at.0 as u16;
+            let leaf = self.leaf.span().at.0 as u16;
             if self.enter(&key, span) && self.table.last_leaf != leaf {
                 self.table.leaves = self.table.leaves.saturating_add(1);
                 self.table.last_leaf = leaf;

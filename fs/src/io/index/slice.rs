@@ -90,12 +90,12 @@ impl Stretch {
 
 impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
     pub(crate) fn is_slicing(&self) -> bool {
-        self.slicing.lap != Lap::None
+        self.table.slicing.lap != Lap::None
     }
 
     /// Gives up the slices' tree.
     pub(crate) fn forget_slices(&mut self) {
-        self.slicing = Slicing::NONE;
+        self.table.slicing = Slicing::NONE;
     }
 }
 
@@ -103,18 +103,18 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
 #[cfg(feature = "stats")]
 impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
     pub(crate) fn slicing(&self) -> Slicing {
-        self.slicing
+        self.table.slicing
     }
 
     pub(crate) fn resume_slices(&mut self, slicing: Slicing) {
-        self.slicing = slicing;
+        self.table.slicing = slicing;
     }
 }
 
 impl<F: Medium, const RAM: usize> Index<F, RAM> {
     /// Starts a pass in slices. The table must not have overflowed.
     pub(crate) fn start_slices(&mut self) {
-        self.slicing = Slicing {
+        self.table.slicing = Slicing {
             root: self.journal.recorded().root.into(),
             next: PackedSpan::NONE,
             lap: Lap::Running,
@@ -124,12 +124,13 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
 
     /// Whether the slices' tree has all that the table has.
     pub(crate) fn is_sliced_through(&self) -> bool {
-        self.slicing.lap == Lap::Done && entries::iter(self.table()).all(|entry| entry.is_ticked())
+        self.table.slicing.lap == Lap::Done
+            && entries::iter(self.table()).all(|entry| entry.is_ticked())
     }
 
     /// Commits the slices' tree, once it [has everything](Self::is_sliced_through).
     pub(crate) async fn commit_slices(&mut self, usage: Usage) -> Res<Passed> {
-        let (mut moves, root) = (Moves::new(usage, false), self.slicing.root.get());
+        let (mut moves, root) = (Moves::new(usage, false), self.table.slicing.root.get());
         let result = self.journal.checkpoint(&mut moves, root).await;
         if result.is_ok() {
             self.table = Table::EMPTY;
@@ -143,13 +144,13 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
             self.parent.node.start(1, Span::NONE);
             self.merge_leaves(tree).await?;
             // The lap would go round in circles if it could miss its leaf.
-            if self.slicing.lap == Lap::Running {
+            if self.table.slicing.lap == Lap::Running {
                 ensure(tree.stage != Stage::Behind, Fault::Corrupt)?;
                 if tree.stage == Stage::Lap {
-                    self.slicing.lap = Lap::Done;
+                    self.table.slicing.lap = Lap::Done;
                 }
             }
-            self.slicing.root = self.build_upper_levels(tree).await?.into();
+            self.table.slicing.root = self.build_upper_levels(tree).await?.into();
             tree.spent += READ_COST;
         }
         self.journal.end_slice(&mut tree.moves).await
@@ -159,11 +160,11 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
     pub(super) async fn enter_stretch(&mut self, tree: &mut Tree<'_>, walk: &mut Walk) -> Res {
         (tree.stretch, tree.stage) = (Stretch::NONE, Stage::Behind);
         self.forget_nodes();
-        if self.slicing.lap == Lap::Done {
+        if self.table.slicing.lap == Lap::Done {
             entries::iter(self.table())
                 .inspect(|entry| entry.expand(&mut walk.key))
                 .find(|entry| !entry.is_ticked());
-        } else if let Some(leaf) = self.slicing.next.get().live() {
+        } else if let Some(leaf) = self.table.slicing.next.get().live() {
             self.first_key(leaf, Some(0), &mut walk.key).await?;
         } else {
             tree.stage = Stage::Lap;
@@ -182,7 +183,7 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
 
     /// The parent of a child that a pass has just located, unless the root is a leaf.
     fn parent_of_located(&self, child: Child) -> Option<Span> {
-        (matches!(child, Child::Leaf(_)) && self.leaf.node.level() == 1).then_some(self.leaf.span)
+        (matches!(child, Child::Leaf(_)) && self.leaf.node.level() == 1).then_some(self.leaf.span())
     }
 
     /// Whether the stretch goes on with the child that its walk has come to.
@@ -197,8 +198,8 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
             return ensure(child == Child::Empty && walk.key.is_empty(), Fault::Corrupt)
                 .map(|()| true);
         };
-        let is_running = self.slicing.lap == Lap::Running;
-        if tree.stage == Stage::Behind && is_running && leaf == self.slicing.next.get() {
+        let is_running = self.table.slicing.lap == Lap::Running;
+        if tree.stage == Stage::Behind && is_running && leaf == self.table.slicing.next.get() {
             tree.stage = Stage::Lap;
         } else if tree.is_spent() {
             match tree.stage {
@@ -223,7 +224,7 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
 
     /// Has the lap go on with this leaf in the next slice.
     pub(super) fn halt_at(&mut self, tree: &mut Tree<'_>, leaf: Span) {
-        (self.slicing.next, tree.stage) = (leaf.into(), Stage::Spent);
+        (self.table.slicing.next, tree.stage) = (leaf.into(), Stage::Spent);
     }
 
     /// Where a walk's key is in the tree that a pass works on.

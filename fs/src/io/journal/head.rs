@@ -17,7 +17,7 @@ impl<F: Medium, const RAM: usize> Journal<F, RAM> {
     pub(crate) fn close_head(&mut self) -> Res {
         let (sector, place) = (self.head_sector(), &mut self.place);
         if place.writing {
-            place.in_doubt = Some(place.head.at);
+            place.in_doubt = Some(place.head.at).into();
         }
         (place.closed, place.writing) = (true, false);
         if place.head_in_tail {
@@ -37,7 +37,7 @@ impl<F: Medium, const RAM: usize> Journal<F, RAM> {
 
     /// The transaction whose marks a later mount might read otherwise, and what it has been taken for.
     pub(crate) fn in_doubt(&self) -> Option<Outcome> {
-        self.place.in_doubt.map(|at| Outcome {
+        self.place.in_doubt.get().map(|at| Outcome {
             at,
             committed: at < self.place.head.at,
         })
@@ -122,7 +122,7 @@ impl<F: Medium, const RAM: usize> Journal<F, RAM> {
             self.set_spare(spare, spare_erased);
             let place = &mut self.place;
             (place.recorded, place.closed, place.seals, place.in_doubt) =
-                (state, false, 0b11, None);
+                (state, false, 0b11, None.into());
             place.head.go_to(at, place.newest);
             if place.tail.is_empty() {
                 place.restart_tail();

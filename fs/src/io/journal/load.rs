@@ -96,7 +96,8 @@ impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
         if let Some(at) = last
             && self.transaction_marks(at).await & DONE == 0
         {
-            (self.place.in_doubt, self.place.closed) = (self.place.in_doubt.or(last), true);
+            self.place.in_doubt = self.place.in_doubt.get().or(last).into();
+            self.place.closed = true;
         }
         Ok(Found {
             has_checkpoint,
@@ -123,10 +124,10 @@ impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
             None => self.transaction_marks(at).await,
         };
         if marks & BEGIN != 0 {
-            self.place.in_doubt = (marks & DONE == 0).then_some(at);
+            self.place.in_doubt = (marks & DONE == 0).then_some(at).into();
         }
         let is_committed = marks & BEGIN != 0 && marks != BEGIN;
-        self.place.closed |= !is_committed && (marks != 0 || self.place.in_doubt.is_some());
+        self.place.closed |= !is_committed && (marks != 0 || self.place.in_doubt.get().is_some());
         Ok(is_committed)
     }
 

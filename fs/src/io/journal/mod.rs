@@ -27,7 +27,7 @@ pub(super) use write::Batch;
 use super::device::{self, Device};
 use super::sectors::{self, Sectors};
 use crate::api::config::Config;
-use crate::format::geometry::{Addr, Geometry, Sector};
+use crate::format::geometry::{Addr, Geometry, MaybeAddr, Sector};
 use crate::format::header::{MAX_TAIL, Sequence, State, Usage};
 use crate::format::key::Id;
 use crate::io::medium::ReadMedium;
@@ -57,7 +57,7 @@ struct Place {
     /// The flash reads that replaying the tail takes.
     tail_reads: u16,
     /// The last transaction, if its commit mark may be weak. A later mount might then read it otherwise.
-    in_doubt: Option<Addr>,
+    in_doubt: MaybeAddr,
     tail_start: Addr,
     /// Where the last closed sector of the tail ends. Each other one's end is in the next one's header.
     tail_end: Addr,
@@ -84,7 +84,7 @@ impl Place {
         spare: Sector(0),
         seals: 0,
         tail_reads: 0,
-        in_doubt: None,
+        in_doubt: MaybeAddr::NONE,
         tail_start: Addr(0),
         tail_end: Addr(0),
         newest: Sequence::NONE,

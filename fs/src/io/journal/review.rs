@@ -60,7 +60,7 @@ impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
             place.in_doubt,
             place.spare,
             place.spare_erased,
-        ) = (true, None, head, false);
+        ) = (true, None.into(), head, false);
         self.geometry().sector_of(self.place.tail_end)
     }
 

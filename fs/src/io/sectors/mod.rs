@@ -17,7 +17,7 @@ pub(super) use scan::Rank;
 use super::device::{Device, Failure};
 use crate::api::config::Config;
 use crate::error::{Fault, Res, ensure};
-use crate::format::geometry::{Addr, Geometry, MaybeSector, Sector};
+use crate::format::geometry::{Addr, Geometry, MaybeAddr, MaybeSector, Sector};
 use crate::format::header::Erased;
 use crate::io::medium::{Medium, ReadMedium};
 
@@ -35,9 +35,9 @@ pub(super) enum Content {
 #[derive(Clone, Copy)]
 struct Known {
     /// Where the next node and the next bulk item go. A cut may have left weak bits after them, so no
-    /// later mount goes on there. Nothing goes to address 0, which stands for no place.
-    next_node: Addr,
-    next_bulk: Addr,
+    /// later mount goes on there.
+    next_node: MaybeAddr,
+    next_bulk: MaybeAddr,
     erased: Erased,
     /// The number of clear bits in the map.
     free: u16,
@@ -51,8 +51,8 @@ struct Known {
 
 impl Known {
     const NOTHING: Self = Self {
-        next_node: Addr(0),
-        next_bulk: Addr(0),
+        next_node: MaybeAddr::NONE,
+        next_bulk: MaybeAddr::NONE,
         erased: Erased::NONE,
         free: 0,
         node_sectors: 0,
@@ -106,17 +106,16 @@ impl<F: ReadMedium, const RAM: usize> Sectors<F, RAM> {
 
     /// Where the next node or bulk item goes, if a sector is open for it.
     pub(super) fn next(&self, content: Content) -> Option<Addr> {
-        let at = match content {
-            Content::Nodes => self.known.next_node,
-            Content::Bulk => self.known.next_bulk,
-        };
-        (at != Addr(0)).then_some(at)
+        match content {
+            Content::Nodes => self.known.next_node.get(),
+            Content::Bulk => self.known.next_bulk.get(),
+        }
     }
 
     pub(super) fn set_next(&mut self, content: Content, at: Option<Addr>) {
         match content {
-            Content::Nodes => self.known.next_node = at.unwrap_or_default(),
-            Content::Bulk => self.known.next_bulk = at.unwrap_or_default(),
+            Content::Nodes => self.known.next_node = at.into(),
+            Content::Bulk => self.known.next_bulk = at.into(),
         }
     }
 
@@ -130,8 +129,11 @@ impl<F: ReadMedium, const RAM: usize> Sectors<F, RAM> {
         self.close_lane(sector);
         let geometry = self.geometry();
         for next in [&mut self.known.next_node, &mut self.known.next_bulk] {
-            if geometry.sector_of(*next) == sector {
-                *next = Addr(0);
+            if next
+                .get()
+                .is_some_and(|at| geometry.sector_of(at) == sector)
+            {
+                *next = MaybeAddr::NONE;
             }
         }
     }

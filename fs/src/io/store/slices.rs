@@ -15,25 +15,25 @@ use crate::plan::{Goal, Started, Step, Victims};
 /// The writes that a boot makes before it starts on slices, which a shorter boot would not finish.
 const WRITES_AFTER_MOUNT: u8 = 8;
 
+const LEN_UNIT: u32 = 16 * 1024;
+
 /// What the store keeps between two slices.
 #[derive(Clone, Copy)]
 pub(super) struct Slices {
     started: Started,
-    rebuild: bool,
     /// The sectors that the new nodes have taken.
     taken: u16,
-    /// About how many KiB are still to be written.
-    left: u16,
+    /// About how much the pass writes in all, in units of `LEN_UNIT`.
+    len: u8,
     /// How many writes there have been since the mount, or below zero after a pass that has failed.
     writes: i8,
 }
 
 impl Slices {
     pub(super) const NONE: Self = Self {
-        started: Started::new(&Victims::NONE),
-        rebuild: false,
+        started: Started::new(&Victims::NONE, false),
         taken: 0,
-        left: 0,
+        len: 0,
         writes: 0,
     };
 
@@ -54,7 +54,7 @@ impl Slices {
 
     /// The sectors of the reserve that a rebuild has taken. They are free again as soon as it is given up.
     pub(super) fn borrowed(&self) -> u32 {
-        u32::from(self.taken) * u32::from(self.rebuild)
+        u32::from(self.taken) * u32::from(self.started.rebuild)
     }
 }
 
@@ -69,13 +69,13 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         if sliced.rebuild {
             self.sectors_mut().set_next(Content::Nodes, None);
         }
-        (self.slices.started, self.slices.rebuild) = (Started::new(victims), sliced.rebuild);
-        self.slices.left = (sliced.len / 1024) as u16;
+        self.slices.started = Started::new(victims, sliced.rebuild);
+        self.slices.len = (sliced.len / LEN_UNIT).min(0xff) as u8;
         self.index.start_slices();
         true
     }
 
-    /// Ends the pass that is being done in slices, if there is one. The next census frees what is not committed.
+    /// Gives up the pass that is being done in slices, if there is one. The next census frees what it has written.
     pub(super) fn drop_slices(&mut self) {
         if self.index.is_slicing() {
             self.index.forget_slices();
@@ -122,12 +122,10 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
 
     #[inline(never)] // The facts are off the stack while the slice runs.
     fn next_slice<'a>(&mut self, victims: &'a Victims) -> Pass<'a> {
-        let (facts, rebuild) = (self.facts(), self.slices.rebuild);
-        let budget = facts.slice_len(u32::from(self.slices.left) * 1024, self.call.need.table);
-        self.slices.left = self
-            .slices
-            .left
-            .saturating_sub(budget.div_ceil(1024) as u16);
+        let (facts, rebuild) = (self.facts(), self.slices.started.rebuild);
+        let written = u32::from(self.slices.taken) * self.geometry().sector_size();
+        let left = (u32::from(self.slices.len) * LEN_UNIT).saturating_sub(written);
+        let budget = facts.slice_len(left, self.call.need.table);
         self.dirty = true;
         self.note(Event::Slice);
         Pass {
@@ -159,7 +157,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         if pass.victims.goal == Goal::LevelWhole {
             sectors.set_next(Content::Bulk, None);
         }
-        self.drop_slices();
+        self.ledger.doubt();
         self.next_generation();
         self.note_pass(pass);
     }
