@@ -57,7 +57,7 @@ impl Busy {
             let len = dice.pick(&[0, 8, 8, 30, 30, 30, 200]);
             Op::put(key.clone(), dice.noise(len))
         };
-        match dice.weighted(&[80, 8, 30 * logs, 2 * logs, 2 * logs, 1]) {
+        match dice.weighted(&[80, 8, 30 * logs, 2 * logs, 2 * logs, 4, 1]) {
             0 => put(dice),
             1 => Op::Delete(key.into()),
             2 => append(dice),
@@ -65,6 +65,11 @@ impl Busy {
             4 => {
                 let record = |_| Op::Append(name.clone(), None, dice.noise(16).into());
                 Op::Commit((0..8).map(record).collect())
+            }
+            // With long keys, this is more than the smallest table holds.
+            5 => {
+                let put = |_| Op::put(self.key(dice.below(self.keys)), dice.noise(8));
+                Op::Commit((0..4).map(put).collect())
             }
             _ => Op::Maintain,
         }

@@ -377,3 +377,58 @@ fn after_a_recovery_the_empty_head_stands_in_for_the_free_sector() {
     };
     assert!(rescue(&closed, 1, None, &[500, 0, 3600]).is_none());
 }
+
+/// A volume with an index of eight sectors, whose table is nearly full of changes to most leaves.
+fn busy() -> Facts {
+    Facts {
+        index: 32_000,
+        recorded_index: 32_000,
+        node_sectors: 8,
+        tail_leaves: 200,
+        table_len: 2400,
+        table_room: 200,
+        has_time: true,
+        ..easy()
+    }
+}
+
+#[test]
+fn a_long_merge_starts_early_if_slices_have_time_and_sectors() {
+    let ahead = |facts| step_ahead(&facts, Urgency::AfterWrite);
+    assert_eq!(ahead(busy()), Some(Step::MergeEarly));
+    let (has_time, free, has_credit) = (false, busy().kept_free(), false);
+    for facts in [
+        Facts { has_time, ..busy() },
+        Facts {
+            free,
+            has_credit,
+            ..busy()
+        },
+    ] {
+        assert_ne!(ahead(facts), Some(Step::MergeEarly));
+        assert!(facts.sliced(&Victims::NONE).is_none());
+    }
+}
+
+#[test]
+fn a_write_finishes_the_slices_if_it_needs_the_table_or_a_borrowed_sector() {
+    let slicing = Facts {
+        is_slicing: true,
+        ..busy()
+    };
+    assert_eq!(now(slicing, PUT), None);
+    let (table_room, head_room) = (10, 10);
+    let full = Facts {
+        table_room,
+        ..slicing
+    };
+    assert_eq!(now(full, PUT), Some(Step::Slice));
+    for (borrowed, step) in [(19, Step::Roll), (20, Step::Slice)] {
+        let facts = Facts {
+            borrowed,
+            head_room,
+            ..slicing
+        };
+        assert_eq!(now(facts, PUT), Some(step));
+    }
+}

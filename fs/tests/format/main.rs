@@ -237,3 +237,25 @@ fn the_page_holds_at_every_write_size_and_with_large_sectors() {
         case.go_on::<DEFAULT_RAM>();
     }
 }
+
+/// Such a boot is long enough for lanes and for passes in slices.
+#[test]
+fn the_page_holds_after_a_busy_boot() {
+    let mut case = Case::empty(256 << 10, 1, 4096);
+    let mut store = case.mount::<DEFAULT_RAM>(case.config);
+    for name in ["a", "b"] {
+        store.create_log(name, norlog::LogOptions::new(40_000));
+    }
+    for round in 0..3000 {
+        let key = store::pattern(round * 7 % 600, 30);
+        store.put(
+            &[&key[..], &(round * 7 % 600).to_be_bytes()].concat(),
+            0,
+            &[round as u8],
+        );
+        store.append(["a", "b"][round % 2], None, &store::pattern(round, 9));
+        if round % 500 == 499 {
+            case.assert_holds(&store);
+        }
+    }
+}

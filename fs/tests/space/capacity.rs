@@ -92,3 +92,29 @@ fn a_file_of_free_bytes_fits_when_a_long_write_ends_in_its_last_window() {
         rig.put(&keys.to_be_bytes(), &[0; 20]).unwrap();
     }
 }
+
+/// A sector is charged for no more waste than the longest value can leave, so a longer one raises all the charges.
+#[test]
+fn a_volume_that_is_packed_with_values_stays_writable() {
+    for shape in SHAPES {
+        for (len, longer) in [(300, 420), (500, 1100), (700, 1900), (1000, 2048)] {
+            let (mut rig, mut random) = (shape.format(), Random(len as u64));
+            let mut lens = Vec::new();
+            for len in [len, longer, len] {
+                while rig.put(&lens.len().to_be_bytes(), &noise(0, len)).is_ok() {
+                    lens.push(len);
+                }
+                for round in 1..60 {
+                    let number = random.below(lens.len());
+                    let value = noise(round, lens[number]);
+                    rig.put(&number.to_be_bytes(), &value).unwrap();
+                }
+                for _ in 0..lens.len() / 8 {
+                    lens.pop();
+                    assert_eq!(rig.delete(&lens.len().to_be_bytes()), Ok(true));
+                }
+                rig.reboot();
+            }
+        }
+    }
+}

@@ -22,7 +22,7 @@ use crate::format::extent::Extent;
 use crate::format::frame::{Checksum, Seed};
 use crate::format::geometry::{EXTENT_CHUNKS, MAX_CHUNK};
 use crate::format::items::Inode;
-use crate::format::key::{Id, Key, Part};
+use crate::format::key::{Id, Key, PART_PREFIX, Part};
 use crate::io::medium::Medium;
 use crate::ledger::Charge;
 use core::ops::Range;
@@ -106,15 +106,15 @@ impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
     /// The extent of the body that holds the byte at `position`.
     async fn extent_at(&mut self, body: Id, position: u32) -> Res<Extent> {
         // A chunk that a sync has left alone starts there, and the table finds that much sooner by its key.
-        let key = Key::extent(body, Part::Extent, position);
-        let extent = match self.store.get(&key).await? {
-            Some(span) => Extent::from_key(&key, span),
-            None => {
-                self.extent(body, Part::Extent, position + 1, Towards::Previous)
-                    .await?
-            }
-        };
-        extent
+        let mut key = Key::extent(body, Part::Extent, position);
+        let mut span = self.store.get(&key).await?;
+        if span.is_none() {
+            span = self
+                .store
+                .seek(&mut key, PART_PREFIX, Towards::Previous)
+                .await?;
+        }
+        span.and_then(|span| Extent::from_key(&key, span))
             .filter(|extent| extent.end(self.store.geometry()) > position)
             .ok_or(Fault::Corrupt)
     }

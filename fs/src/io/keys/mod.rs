@@ -121,6 +121,7 @@ impl<F: Medium, const RAM: usize> KeyFace<'_, F, RAM> {
     }
 
     /// Adds a put to a transaction.
+    #[inline(never)] // Its key is off the stack during a transaction's other steps.
     pub(super) async fn stage_put(
         &mut self,
         draft: &mut Draft,
@@ -136,6 +137,7 @@ impl<F: Medium, const RAM: usize> KeyFace<'_, F, RAM> {
     }
 
     /// Adds a delete to a transaction, unless there is no such key and the transaction `has_put` none.
+    #[inline(never)]
     pub(super) async fn stage_delete(
         &mut self,
         draft: &mut Draft,

@@ -15,6 +15,7 @@ use crate::io::medium::Medium;
 impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
     /// Adds all of a transaction's records for one log to it. Says whether the log's state after that is known, and
     /// can be [confirmed](Self::confirm_appends).
+    #[inline(never)] // Its locals are off the stack during a transaction's other steps.
     pub(crate) async fn stage_appends<'r>(
         &mut self,
         draft: &mut Draft,
@@ -52,11 +53,13 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
     }
 
     /// Notes that the transaction has committed, in which `log` was the last to be staged.
+    #[inline(never)]
     pub(crate) fn confirm_appends(&mut self, log: Log) {
         self.remember(log, &{ self.cache.recent.1 });
     }
 
     /// Where the records go that a transaction has for one log, unless that is the journal.
+    #[inline(never)]
     pub(crate) async fn find_lane_for<'r>(
         &mut self,
         log: Log,
