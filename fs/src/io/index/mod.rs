@@ -24,6 +24,7 @@ use crate::format::entries;
 use crate::format::frame::CHECK_LEN;
 use crate::format::geometry::{Addr, Geometry, MaybeAddr};
 use crate::format::header::Usage;
+use crate::format::key::{Key, space};
 use crate::format::node::Node;
 use crate::format::span::Span;
 use crate::io::medium::{Medium, ReadMedium};
@@ -166,8 +167,14 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
         entries::get(self.table(), key).filter(|_| !self.table.is_overflowed)
     }
 
+    /// Sets a key of the tail that a mount has read. Without a lookup to go by, each name is taken to change a leaf.
+    pub(super) fn enter_replayed(&mut self, key: &Key, span: Span) {
+        let is_name = self.enter(key, span) && key.space() < space::OBJECT;
+        self.table.leaves = self.table.leaves.saturating_add(is_name.into());
+    }
+
     /// Sets a key of the tail in the table, and says whether it is new there.
-    pub(super) fn enter(&mut self, key: &[u8], span: Span) -> bool {
+    fn enter(&mut self, key: &[u8], span: Span) -> bool {
         let was_overflowed = self.table.is_overflowed;
         let is_new = self
             .table

@@ -19,7 +19,7 @@ use crate::io::medium::Medium;
 /// The bytes of records that earn one lane. So however soon lanes are lost, they at most double a log's erases.
 const LANE_PRICE: u16 = SLOT as u16 / 4 * 3;
 
-/// How the logs have been appended to since the mount.
+/// How the logs have been appended to in this boot.
 pub(super) struct Traffic {
     /// The bytes that have not been spent on lanes.
     earned: u16,

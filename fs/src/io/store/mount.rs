@@ -106,7 +106,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
                 self.ledger
                     .add(&self.rates().item(key, span.len(), old.map_or(0, Span::len)));
             }
-            self.index.enter(key, span);
+            self.index.enter_replayed(key, span);
         }
         Ok(())
     }
