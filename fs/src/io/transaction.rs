@@ -42,13 +42,19 @@ volume.commit(&mut update).await?;
         let Some(log) = steps.iter().find_map(appended_to) else {
             return self.commit_with::<FILES>(steps, None).await;
         };
-        let lane = self.logs().find_lane_for(log, appended(steps, log)).await?;
-        let mut result = self.commit_with::<FILES>(steps, lane.as_ref()).await;
-        // A long run can be charged more for records than new ones are.
-        if lane.is_some() && self.store.is_refusal(result) {
-            result = self.commit_with::<FILES>(steps, None).await;
+        let lane = self.logs().find_lane_for(log, appended(steps, log)).await;
+        self.store.was_done(lane.map(drop))?;
+        let mut is_done = false;
+        if let Ok(Some(lane)) = &lane {
+            let result = self.commit_with::<FILES>(steps, Some(lane)).await;
+            is_done = self.store.was_done(result)?;
         }
-        result.map(|()| self.logs().count_appends(appended(steps, log)))
+        // The journal has the last word on what is refused, and why.
+        if !is_done {
+            self.commit_with::<FILES>(steps, None).await?;
+        }
+        self.logs().count_appends(appended(steps, log));
+        Ok(())
     }
 
     async fn commit_with<const FILES: bool>(

@@ -127,3 +127,17 @@ fn logs_in_turn_and_queues_erase_within_a_few_times_what_one_log_does() {
     });
     assert!(bursts <= alone + alone / 5, "bursts: {bursts}, {alone}");
 }
+
+#[test]
+fn a_burst_that_is_too_long_is_refused_even_while_its_log_has_a_lane() {
+    let mut rig = Rig::new(256 * KIB);
+    let log = rig.create_log("log", LogOptions::new(65536)).unwrap();
+    let record = noise(0, 120);
+    for round in 0..200 {
+        let mut burst = Transaction::new();
+        for _ in 0..if round % 50 == 49 { 31 } else { 3 } {
+            burst.append(log, &record);
+        }
+        assert_eq!(rig.commit(&mut burst).is_ok(), round % 50 != 49);
+    }
+}

@@ -1,7 +1,7 @@
 //! Appending the records of one transaction.
 //!
 //! A run grows by one record in each transaction, since the marks of the next lie between them. So records that are
-//! committed together are put as whole runs instead, with blank bytes where those marks would be.
+//! committed together go to their log's lane or are put as whole runs, with blank bytes where those marks would be.
 
 use super::append::{Append, SHORT_RUN, Terms};
 use super::{Draft, Lane, LogFace, RUN_COST, next_key};
@@ -20,27 +20,15 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
         &mut self,
         draft: &mut Draft,
         (log, lane): (Log, Option<&Lane>),
-        mut records: impl Iterator<Item = Append<'r>> + Clone,
+        records: impl Iterator<Item = Append<'r>> + Clone,
     ) -> Res<bool> {
         let mut info = self.log(log).await?;
-        let (terms, first_new) = (Terms::shared(log), info.next);
-        let limit = self.longest_run(info.options.max_size).min(SHORT_RUN);
-        if let Some(lane) = lane {
-            self.stage_in_lane(draft, lane, &mut info, records.by_ref())
-                .await?;
-        }
-        while lane.is_none() {
-            let (count, len) = self.measure_run(limit, records.clone());
-            if count > 1 {
-                self.stage_drops(draft, terms, &mut info, len + RUN_COST)
-                    .await?;
-                self.stage_run(draft, log, &mut info, (count, len), records.clone())
-                    .await?;
-                records.nth(count - 1);
-            } else if let Some(record) = records.next() {
-                self.stage_append(draft, terms, &record, &mut info).await?;
-            } else {
-                break;
+        let first_new = info.next;
+        match lane {
+            Some(lane) => self.stage_in_lane(draft, lane, &mut info, records).await?,
+            None => {
+                self.stage_in_journal(draft, log, &mut info, records)
+                    .await?
             }
         }
         if draft.is_writing() {
@@ -50,6 +38,30 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
         }
         // Lookups do not show the transaction's own runs. Once all older ones are dropped, it seems to have none.
         Ok(info.first <= first_new)
+    }
+
+    async fn stage_in_journal<'r>(
+        &mut self,
+        draft: &mut Draft,
+        log: Log,
+        info: &mut LogInfo,
+        mut records: impl Iterator<Item = Append<'r>> + Clone,
+    ) -> Res {
+        let terms = Terms::shared(log);
+        let limit = self.longest_run(info.options.max_size).min(SHORT_RUN);
+        loop {
+            let (count, len) = self.measure_run(limit, records.clone());
+            if count > 1 {
+                self.stage_drops(draft, terms, info, len + RUN_COST).await?;
+                self.stage_run(draft, log, info, (count, len), records.clone())
+                    .await?;
+                records.nth(count - 1);
+            } else if let Some(record) = records.next() {
+                self.stage_append(draft, terms, &record, info).await?;
+            } else {
+                return Ok(());
+            }
+        }
     }
 
     /// Notes that the transaction has committed, in which `log` was the last to be staged.

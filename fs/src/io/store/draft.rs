@@ -54,6 +54,9 @@ pub(crate) struct Draft {
     /// measuring is in a lane, and needs no room made.
     pub(super) streamed: u16,
     pub(super) streamed_at: Option<Addr>,
+    /// The most that its records in a lane would take of the journal. A transaction must not fit only while its log
+    /// happens to have a lane.
+    pub(super) in_lane: u16,
     pub(super) batch: Batch,
     /// The most that it adds to the ledger, and what it is sure to take out of it.
     pub(super) charge: Charge,
@@ -93,6 +96,7 @@ impl Draft {
             table: 0,
             streamed: 0,
             streamed_at: None,
+            in_lane: 0,
             batch: Batch::NEW,
             charge: Charge::ZERO,
             freed: Charge::ZERO,
@@ -207,7 +211,8 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             draft.batch.len(self.geometry()),
             self.rates().max_transaction(),
         );
-        ensure(len <= max, Fault::too_large(max as usize))?;
+        let fits = len.saturating_add(draft.in_lane.into()) <= max;
+        ensure(fits, Fault::too_large(max as usize))?;
         if draft.grows && draft.terms != Terms::Covered {
             let (more, is_streamed) = (&draft.charge, draft.streamed > 0);
             self.admit_by(

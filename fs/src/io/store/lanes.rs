@@ -77,6 +77,8 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         if draft.is_measuring() {
             draft.streamed = self.geometry().extent_len() as u16;
             draft.streamed_at = place.run.map(|run| run + place.offset.into());
+            // There they would be short runs, each with a key.
+            draft.in_lane = (place.len - place.offset) / 4 * 5 + 32;
         }
         self.charge(draft, key, place.len.into(), place.old_len.into());
         let run = place.run.or(draft.streamed_at).unwrap_or_default();
