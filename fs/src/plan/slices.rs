@@ -102,11 +102,11 @@ impl Facts {
     /// Whether it is time to start such a merge.
     pub(super) fn wants_slices(&self) -> bool {
         let [reads, _] = TAIL_READS;
-        self.long_merge().is_some_and(|merge| {
-            self.table_room < Self::table_for(merge.len).min(self.table_len)
-                || self.tail_reads >= reads - reads / 8
-                || self.tail_sectors >= TAIL_SECTORS - 6
-        })
+        let is_long = self.tail_reads >= reads - reads / 8 || self.tail_sectors >= TAIL_SECTORS - 6;
+        (is_long || self.table_room < self.table_len)
+            && self
+                .long_merge()
+                .is_some_and(|merge| is_long || self.table_room < Self::table_for(merge.len))
     }
 
     /// Whether a merge is to empty the table first, so that a collection has time for short slices.

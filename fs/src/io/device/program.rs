@@ -126,9 +126,11 @@ impl<F: Medium> Device<F> {
             let (from, left) = (at + done as u32, len - done);
             let skip = self.bounce(from, left + ahead).await;
             let stored = front(rest(&self.bounce.0, skip), left);
-            if !(rest(&self.stage.0, done).starts_with(stored) && self.is_telling()) {
-                self.confirmed(from, left).await;
+            if rest(&self.stage.0, done).starts_with(stored) && self.is_telling() {
+                (done, ignored) = (done + stored.len(), ignored && is_blank(stored));
+                continue;
             }
+            self.confirmed(from, left).await;
             let stored = front(
                 rest(&self.bounce.0, self.bounced.at.until(from) as usize),
                 left,

@@ -59,7 +59,7 @@ pub(crate) struct Draft {
     pub(super) in_lane: u16,
     pub(super) batch: Batch,
     /// The most that it adds to the ledger, and what it is sure to take out of it.
-    pub(super) charge: Charge,
+    charge: Charge,
     pub(super) freed: Charge,
 }
 
@@ -116,6 +116,13 @@ impl Draft {
     /// Whether this round is for pushing the item of [`Store::add_streamed`], and for nothing else.
     pub(crate) fn is_streaming(&self) -> bool {
         self.round == Round::Stream
+    }
+
+    /// Adds to its charge. That is worked out once, while it is measured.
+    pub(super) fn add_charge(&mut self, charge: impl FnOnce() -> Charge) {
+        if self.is_measuring() {
+            self.charge.add(&charge());
+        }
     }
 
     /// A new id for something that the transaction creates. It is the same in every round, and is taken
@@ -183,7 +190,10 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             Round::Stream => self.end_stream().await.map(|()| Round::Write)?,
             Round::Write => return self.complete(draft).await.map(|()| false),
         };
-        (draft.ids, draft.table, draft.charge, draft.freed) = (0, 0, Charge::ZERO, Charge::ZERO);
+        draft.ids = 0;
+        if draft.is_measuring() {
+            (draft.table, draft.charge, draft.freed) = (0, Charge::ZERO, Charge::ZERO);
+        }
         match draft.round {
             Round::Write => self.journal_mut().begin(&mut draft.batch).await,
             _ => draft.batch.restart(self.geometry()),

@@ -85,8 +85,11 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
 
     /// What it takes to raise a writer's promise to `promise`.
     pub(crate) fn promise_charge(&self, writer: usize, promise: Promise) -> Charge {
-        let mut charge = self.rates().promise(promise);
-        charge.subtract(&self.rates().promise(self.promise(writer)));
+        let (mut charge, old) = (Charge::ZERO, self.promise(writer));
+        if promise != old {
+            charge = self.rates().promise(promise);
+            charge.subtract(&self.rates().promise(old));
+        }
         charge
     }
 

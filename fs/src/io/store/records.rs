@@ -68,7 +68,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
 
     /// Charges for an item of `len` bytes in place of one of `old` bytes, or of none.
     pub(super) fn charge(&self, draft: &mut Draft, key: &Key, len: u32, old: u32) {
-        draft.charge.add(&self.rates().item(key, len, old));
+        draft.add_charge(|| self.rates().item(key, len, old));
         draft.grows |= len > old;
     }
 
@@ -113,7 +113,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         old: Option<Option<Span>>,
     ) {
         if old.is_none() {
-            draft.charge.add(&self.rates().island(key.len()));
+            draft.add_charge(|| self.rates().island(key.len()));
         }
         self.add_put(draft, key, item, old.flatten()).await;
     }
@@ -158,9 +158,9 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             Link::Replacing => {}
             // Unlike those of a body, the pieces of a patch are each charged in full.
             Link::Piece if key.is_part(Part::Patch) => {
-                draft.charge.add(&self.rates().item(key, span.len(), 0))
+                draft.add_charge(|| self.rates().item(key, span.len(), 0))
             }
-            Link::Piece => draft.charge.add(&self.rates().cut()),
+            Link::Piece => draft.add_charge(|| self.rates().cut()),
         }
         if self
             .add_record(draft, Kind::Link, key, (SPAN_LEN + CHECK_LEN) as u32)
