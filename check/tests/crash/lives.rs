@@ -15,6 +15,12 @@ fn sum(seeds: impl Iterator<Item = u64>, live: fn(u64) -> Tally) -> Tally {
     total
 }
 
+/// Its values are packed so tightly that a longer one would have them charged more than the volume's size.
+#[test]
+fn a_volume_that_is_packed_with_values_is_mounted_again() {
+    assert!(life(7205).full > 0);
+}
+
 #[test]
 fn a_device_that_runs_into_a_full_volume_carries_on() {
     let total = sum(0..300, life);

@@ -103,13 +103,14 @@ impl Ledger {
     }
 
     /// The bound for the journal to record. It must hold whatever the length of the items that are added to it.
+    /// For tightly packed values that can be more than the volume, which a state cannot say and which admits nothing.
     pub(crate) fn bound(&self) -> Usage {
         let usage = Charge {
             waste: MOST_WASTE,
             ..self.usage
         };
         Usage {
-            items: self.weigh(&usage).0,
+            items: self.weigh(&usage).0.min(self.rates.geometry.size()),
             index: self.index_bytes(),
         }
     }
