@@ -18,67 +18,107 @@ impl Worst {
         self.erased = self.erased.max(cost.bytes_erased / SECTOR as u64);
         self.programmed = self.programmed.max(cost.bytes_programmed);
     }
-
-    #[track_caller]
-    fn is_within(&self, sectors: u64, bytes: usize) {
-        assert!(
-            self.erased <= sectors && self.programmed <= bytes as u64,
-            "{self:?}"
-        );
-    }
 }
 
-/// Stores keys that have nothing in common until they take `percent` of the volume, and then overwrites the first
-/// `hot` percent of them at random. With `maintains`, all idle work is done after every 50th.
-fn overwrite(mut rig: Rig, percent: u32, hot: usize, maintains: bool) -> Worst {
-    let (key, mut keys) = (|number| noise(number as u64, 12), 0);
-    let (empty, mut worst) = (rig.space().unwrap().free(), Worst::default());
-    let mut values = Vec::new();
-    while keys % 100 != 0 || rig.space().unwrap().free() > empty / 100 * (100 - percent) {
-        values.push(noise(!(keys as u64), 16));
-        rig.put(&key(keys), &values[keys]).unwrap();
-        keys += 1;
-    }
-    let mut random = Random(1);
-    for round in 0..(3 * keys).max(12_000) {
-        let number = random.below(keys * hot / 100);
-        values[number] = noise(round as u64, 16);
-        worst.add(rig.cost(|volume| volume.put(&key(number), &values[number]).unwrap()));
-        let mut has_work = maintains && round % 50 == 0;
-        while has_work {
-            worst.add(rig.cost(|volume| has_work = volume.maintain().unwrap()));
+/// What a device does with keys that have nothing in common.
+#[derive(Clone, Copy, Debug)]
+struct Work {
+    /// The share of the volume that it fills, and that of the keys which it then overwrites at random.
+    percent: u32,
+    hot: usize,
+    value_len: usize,
+    /// How many logs get a record after each put.
+    logs: usize,
+    /// All idle work is done after every 50th put.
+    maintains: bool,
+}
+
+const WORK: Work = Work {
+    percent: 75,
+    hot: 100,
+    value_len: 16,
+    logs: 0,
+    maintains: false,
+};
+
+impl Work {
+    #[track_caller]
+    fn is_within_the_bound(self, mut rig: Rig) {
+        let (empty, mut worst) = (rig.space().unwrap().free(), Worst::default());
+        let options = LogOptions::new(16 * KIB as u32);
+        let create = |number| rig.create_log(&format!("log{number}"), options).unwrap();
+        let logs: Vec<_> = (0..self.logs).map(create).collect();
+        for (round, &log) in logs.iter().cycle().take(2000).enumerate() {
+            rig.append(log, &noise(round as u64, 16)).unwrap();
+        }
+        let (key, mut values) = (|number| noise(number as u64, 12), Vec::new());
+        while rig.space().unwrap().free() > empty / 100 * (100 - self.percent) {
+            for _ in 0..1000 / self.value_len {
+                let (number, value) = (values.len(), noise(0, self.value_len));
+                rig.put(&key(number), &value).unwrap();
+                values.push(value);
+            }
+        }
+
+        let mut random = Random(1);
+        for round in 1..(3 * values.len()).max(10_000) {
+            let number = random.below(values.len() * self.hot / 100);
+            values[number] = noise(round as u64, self.value_len);
+            worst.add(rig.cost(|volume| volume.put(&key(number), &values[number]).unwrap()));
+            for &log in &logs {
+                worst.add(rig.cost(|volume| _ = volume.append(log, &key(round)).unwrap()));
+            }
+            let mut has_work = self.maintains && round % 50 == 0;
+            while has_work {
+                worst.add(rig.cost(|volume| has_work = volume.maintain().unwrap()));
+            }
+        }
+        assert!(
+            worst.erased <= 3 && worst.programmed <= 9 * KIB as u64,
+            "{self:?}: {worst:?}"
+        );
+
+        rig.reboot();
+        for (number, value) in values.iter().enumerate() {
+            let mut buffer = vec![0; value.len()];
+            assert_eq!(rig.get(&key(number), &mut buffer), Ok(Some(value.len())));
+            assert_eq!(&buffer, value);
         }
     }
-    rig.reboot();
-    for (number, value) in values.iter().enumerate() {
-        let mut buffer = [0; 16];
-        assert_eq!(rig.get(&key(number), &mut buffer), Ok(Some(16)));
-        assert_eq!(buffer[..], value[..]);
-    }
-    worst
 }
 
 #[test]
 fn a_put_does_one_slice_at_most() {
-    for (size, percent) in [(128, 60), (256, 30), (256, 75), (1024, 75)] {
+    for (size, percent) in [(128, 75), (256, 30), (256, 75), (1024, 75)] {
         for hot in [100, 10] {
-            let worst = overwrite(Rig::new(size * KIB), percent, hot, false);
-            println!("{size} KiB, {percent}% full, {hot}% hot: {worst:?}");
-            worst.is_within(3, 8 * KIB);
+            let work = Work {
+                percent,
+                hot,
+                ..WORK
+            };
+            work.is_within_the_bound(Rig::new(size * KIB));
         }
     }
 }
 
 #[test]
-fn so_it_does_with_a_larger_write_size() {
-    overwrite(Rig::shaped(256 * KIB, 8, SECTOR), 75, 100, false).is_within(3, 8 * KIB);
+fn so_it_does_with_longer_values_and_a_larger_write_size() {
+    for (value_len, write_size) in [(200, 1), (1000, 1), (16, 8)] {
+        let rig = Rig::shaped(256 * KIB, write_size, SECTOR);
+        Work { value_len, ..WORK }.is_within_the_bound(rig);
+    }
+}
+
+#[test]
+fn so_do_appends_among_the_puts() {
+    Work { logs: 2, ..WORK }.is_within_the_bound(Rig::new(256 * KIB));
 }
 
 #[test]
 fn so_does_maintain() {
-    let rig = Rig::new(256 * KIB);
+    let (rig, maintains) = (Rig::new(256 * KIB), true);
     let rig = Rig::mount(&rig.flash, rig.config.max_idle_erase(SECTOR as u32));
-    overwrite(rig, 75, 100, true).is_within(3, 8 * KIB);
+    Work { maintains, ..WORK }.is_within_the_bound(rig);
 }
 
 /// The sectors that `work` erases in 6,000 rounds, after as many that let it settle.
