@@ -380,8 +380,8 @@ pub(crate) fn step_ahead(facts: &Facts, urgency: Urgency) -> Option<Step> {
             Step::Count
         });
     }
-    if facts.wants_slices() {
-        return Some(Step::MergeEarly);
+    if let Some(step) = facts.step_to_slices() {
+        return Some(step);
     }
     let erased = if idle {
         1

@@ -4,7 +4,7 @@
 //! beside the reserve, and it starts early. Only a rebuild's nodes may **borrow** from the reserve, since giving the
 //! pass up frees them at any time.
 
-use super::{Facts, MAX_LEAVES, Margin, TAIL_READS, TAIL_SECTORS, Victims};
+use super::{Facts, MAX_LEAVES, Margin, Step, TAIL_READS, TAIL_SECTORS, Victims};
 
 /// The bytes after which a slice stops. With the parents that follow, that is about one small sector.
 const SLICE_LEN: u32 = 3328;
@@ -99,14 +99,19 @@ impl Facts {
             .filter(|_| self.pass_len(0) > 2 * SLICE_LEN)
     }
 
-    /// Whether it is time to start such a merge.
-    pub(super) fn wants_slices(&self) -> bool {
+    /// The step towards such a merge, if it is time for one.
+    pub(super) fn step_to_slices(&self) -> Option<Step> {
         let [reads, _] = TAIL_READS;
         let is_long = self.tail_reads >= reads - reads / 8 || self.tail_sectors >= TAIL_SECTORS - 6;
-        (is_long || self.table_room < self.table_len)
-            && self
-                .long_merge()
-                .is_some_and(|merge| is_long || self.table_room < Self::table_for(merge.len))
+        if !is_long && self.table_room >= self.table_len {
+            return None;
+        }
+        // After a mount no sector is known to be free, and the table may well be full before the head is.
+        if self.free == 0 && !self.is_counted && self.has_time && self.is_index_long() {
+            return Some(Step::Count);
+        }
+        let merge = self.long_merge()?;
+        (is_long || self.table_room < Self::table_for(merge.len)).then_some(Step::MergeEarly)
     }
 
     /// Whether a merge is to empty the table first, so that a collection has time for short slices.

@@ -6,6 +6,9 @@ use norlog_sim::Stats;
 use crate::random::{Random, noise};
 use crate::rig::{KIB, Rig, SECTOR};
 
+/// The bound does not hold for so many writes at the start of a boot.
+const UNBOUNDED_WRITES: usize = 7;
+
 /// The most that one call has done of each thing.
 #[derive(Debug, Default)]
 struct Worst {
@@ -31,6 +34,8 @@ struct Work {
     logs: usize,
     /// All idle work is done after every 50th put.
     maintains: bool,
+    /// The puts in each boot.
+    boot_len: usize,
 }
 
 const WORK: Work = Work {
@@ -39,6 +44,7 @@ const WORK: Work = Work {
     value_len: 16,
     logs: 0,
     maintains: false,
+    boot_len: usize::MAX,
 };
 
 impl Work {
@@ -64,7 +70,13 @@ impl Work {
         for round in 1..(3 * values.len()).max(10_000) {
             let number = random.below(values.len() * self.hot / 100);
             values[number] = noise(round as u64, self.value_len);
-            worst.add(rig.cost(|volume| volume.put(&key(number), &values[number]).unwrap()));
+            if round % self.boot_len == 0 {
+                rig.reboot();
+            }
+            let cost = rig.cost(|volume| volume.put(&key(number), &values[number]).unwrap());
+            if round < self.boot_len || round % self.boot_len >= UNBOUNDED_WRITES {
+                worst.add(cost);
+            }
             for &log in &logs {
                 worst.add(rig.cost(|volume| _ = volume.append(log, &key(round)).unwrap()));
             }
@@ -106,6 +118,18 @@ fn so_it_does_with_longer_values_and_a_larger_write_size() {
     for (value_len, write_size) in [(200, 1), (1000, 1), (16, 8)] {
         let rig = Rig::shaped(256 * KIB, write_size, SECTOR);
         Work { value_len, ..WORK }.is_within_the_bound(rig);
+    }
+}
+
+#[test]
+fn so_it_does_between_reboots() {
+    for (size, percent, boot_len) in [(256, 50, 300), (256, 75, 1000), (1024, 60, 1000)] {
+        let work = Work {
+            percent,
+            boot_len,
+            ..WORK
+        };
+        work.is_within_the_bound(Rig::new(size * KIB));
     }
 }
 
