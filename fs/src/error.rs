@@ -102,6 +102,13 @@ pub enum Error<E> {
     /// The flash goes on reading as all FFh or all 00h where the volume is known to have data, as a chip
     /// does that is busy, asleep or cut off. The next call recovers as if power had been cut.
     Unresponsive,
+    /// The range holds no volume, and is not blank. It was left untouched.
+    NotBlank {
+        /// How far into the range the first byte lies that is in the way.
+        offset: usize,
+    },
+    /// The flash erases to 00h instead of FFh, and so cannot hold a volume.
+    ErasesToZero,
 }
 
 /// An error inside the store: a code, and above it the number that some errors carry.
@@ -173,6 +180,7 @@ variants! {
     ram_too_small => RamTooSmall { needed } => "this volume needs a RAM setting of at least {}",
     too_large => TooLarge { max } => "too large: the limit is {}",
     buffer_too_small => BufferTooSmall { needed } => "buffer too small: {} bytes are needed",
+    not_blank => NotBlank { offset } => "the range holds other data than a volume, from offset {:#x}",
     ;
     NotMounted => "the volume is not mounted",
     NotFormatted => "not formatted",
@@ -203,6 +211,7 @@ variants! {
     Stale => "the file handle is stale",
     WrongMode => "the file was not opened for this",
     Unresponsive => "the flash does not answer: it reads as all ones or all zeros",
+    ErasesToZero => "the flash erases to 00h, and a volume needs one that erases to FFh",
 }
 
 impl<E: fmt::Debug> core::error::Error for Error<E> {}

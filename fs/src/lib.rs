@@ -30,12 +30,13 @@ mod plan;
 include!(concat!(env!("OUT_DIR"), "/blocking.rs"));
 
 pub use api::config::Config;
+pub use api::either::Either;
 pub use api::file::{Dir, Entry, File, Kind, Metadata, OpenOptions};
 pub use api::keys::{Keys, ValueInfo};
 pub use api::log::{Log, LogInfo, LogOptions, Logs, Record, Records};
 pub use api::report::{Damage, Patrol, Report, Role, SectorInfo, Space};
 pub use api::transaction::{KeyLogTransaction, Transaction};
-pub use blocking::{Background, FileIo, Medium, Volume, mount, mount_or_format};
+pub use blocking::{Background, FileIo, Medium, Reader, Volume, mount, mount_or_format};
 pub use embedded_io::SeekFrom;
 pub use error::{Error, MountError};
 #[cfg(feature = "stats")]
@@ -47,7 +48,7 @@ pub use format::header::{Label, probe};
 /// A future may be dropped at any await point. Its call has then happened wholly or not at all, and
 /// the next call settles which.
 pub mod asynch {
-    pub use crate::io::{Background, FileIo, Medium, Volume, mount, mount_or_format};
+    pub use crate::io::{Background, FileIo, Medium, Reader, Volume, mount, mount_or_format};
 }
 
 /// The version of the on-flash format that this build writes.

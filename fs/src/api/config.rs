@@ -112,6 +112,16 @@ impl Config {
         self
     }
 
+    /// The default configuration, with this one's range.
+    pub(crate) const fn range_alone(self) -> Self {
+        Self {
+            start: self.start,
+            end: self.end,
+            has_range: self.has_range,
+            ..Self::new()
+        }
+    }
+
     /// The most sectors that one erase may take, in a write or when `idle`.
     pub(crate) fn block_sectors(&self, geometry: Geometry, idle: bool) -> u16 {
         let limit = if idle {

@@ -1,6 +1,7 @@
 //! The types that callers hold. The blocking and the async volume share them.
 
 pub(crate) mod config;
+pub(crate) mod either;
 pub(crate) mod file;
 pub(crate) mod keys;
 pub(crate) mod log;

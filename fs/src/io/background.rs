@@ -152,8 +152,9 @@ impl<F: BackgroundErase> ReadMedium for Background<F> {
 }
 
 impl<F: BackgroundErase> Medium for Background<F> {
-    const WRITE_UNIT: usize = F::WRITE_SIZE;
-    const ERASE_UNIT: usize = F::ERASE_SIZE;
+    fn units(&self) -> [usize; 3] {
+        [F::READ_SIZE, F::WRITE_SIZE, F::ERASE_SIZE]
+    }
 
     async fn write_at(&mut self, offset: u32, bytes: &[u8]) -> Result<(), F::Error> {
         self.clear_way(offset, bytes.len()).await?;

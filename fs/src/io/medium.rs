@@ -1,6 +1,7 @@
-//! What a volume can lie on: any `NorFlash`, or one that erases in the [`Background`](super::Background).
+//! What a volume can lie on: any `NorFlash`, one that erases in the [`Background`](super::Background), or one that is
+//! only read.
 //!
-//! The choice is made by type, so firmware that does without the second links none of it.
+//! The choice is made by type, so firmware links nothing of the kinds that it does without.
 
 use super::background::Errand;
 use embedded_storage_async::nor_flash::{ErrorType, NorFlash, ReadNorFlash};
@@ -9,6 +10,8 @@ use embedded_storage_async::nor_flash::{ErrorType, NorFlash, ReadNorFlash};
 #[allow(async_fn_in_trait)]
 pub trait ReadMedium: ErrorType {
     const READ_UNIT: usize;
+    /// Without this, the store neither recovers nor salvages, and keeps no table and no map of the sectors.
+    const WRITES: bool = true;
 
     async fn read_at(&mut self, offset: u32, bytes: &mut [u8]) -> Result<(), Self::Error>;
 
@@ -24,14 +27,13 @@ pub trait ReadMedium: ErrorType {
     }
 }
 
-/// What a volume can lie on. It is implemented for every `NorFlash` and for [`Background`](super::Background), and
-/// cannot be for anything else.
+/// What a volume can lie on. It is implemented for every `NorFlash`, for [`Background`](super::Background) and for
+/// [`Either`](crate::Either), and cannot be for anything else.
 #[allow(async_fn_in_trait)]
 pub trait Medium: ReadMedium {
+    /// The read, write and erase sizes.
     #[doc(hidden)]
-    const WRITE_UNIT: usize;
-    #[doc(hidden)]
-    const ERASE_UNIT: usize;
+    fn units(&self) -> [usize; 3];
 
     #[doc(hidden)]
     async fn write_at(&mut self, offset: u32, bytes: &[u8]) -> Result<(), Self::Error>;
@@ -77,8 +79,9 @@ impl<F: ReadNorFlash> ReadMedium for F {
 }
 
 impl<F: NorFlash> Medium for F {
-    const WRITE_UNIT: usize = F::WRITE_SIZE;
-    const ERASE_UNIT: usize = F::ERASE_SIZE;
+    fn units(&self) -> [usize; 3] {
+        [F::READ_SIZE, F::WRITE_SIZE, F::ERASE_SIZE]
+    }
 
     #[inline(always)]
     fn write_at(

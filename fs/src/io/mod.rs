@@ -3,14 +3,14 @@
 //!
 //! | Layer | Owns |
 //! |---|---|
-//! | `volume`, `transaction`, `check`, `leaks`, `repair` | the faces, and the calls that span them |
+//! | `volume`, `reader`, `transaction`, `check`, `leaks`, `repair` | the faces, and the calls that span them |
 //! | `keys`, `logs`, `files` | their part of the key space, and their caches. They see only `store`. |
 //! | `store` | one ordered map with atomic commits: mounting, recovery, the ledger and housekeeping |
 //! | `index` | the table and the tree: lookup, walk and merge |
 //! | `journal` | the head, the tail, the spare, the seals and the recorded state |
 //! | `sectors` | which sectors are free, erased, open, cold or worn |
 //! | `device` | the flash, its buffers and its last error |
-//! | `medium`, `background` | the kinds of flash, and an erase that runs between calls |
+//! | `medium`, `background`, `either` | the kinds of flash, and an erase that runs between calls |
 //!
 //! It is all written once, as async code. The build script makes the blocking twin of this tree by
 //! deleting the async keywords, so nothing else here may be async.
@@ -33,6 +33,7 @@ macro_rules! example {
 mod call;
 mod background;
 mod device;
+mod either;
 mod index;
 mod journal;
 mod medium;
@@ -53,9 +54,11 @@ mod transaction;
 mod check;
 
 mod leaks;
+mod reader;
 mod repair;
 
 pub use background::Background;
 pub use files::FileIo;
 pub use medium::Medium;
+pub use reader::Reader;
 pub use volume::{Volume, mount, mount_or_format};

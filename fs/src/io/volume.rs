@@ -45,6 +45,8 @@ pub async fn mount<F: Medium>(
 }
 
 /// As [`mount`], but formats a range that is [`NotFormatted`](Error::NotFormatted).
+///
+/// **Whatever else the range holds is lost,** firmware included. Prefer [`Volume::mount_or_format_blank`].
 pub async fn mount_or_format<F: Medium>(
     flash: F,
     config: Config,
@@ -118,17 +120,34 @@ impl<F: Medium, const RAM: usize> Volume<F, RAM> {
     /// Mounts the volume, or formats a range that is [`NotFormatted`](Error::NotFormatted). A damaged
     /// or newer volume, or one of another geometry, gives its error and is left as it is.
     ///
-    /// **Whatever else the range holds is lost,** firmware included. Give a [range](Config::range) unless the
-    /// volume is to have the whole flash.
-    ///
-    #[doc = example!(r#"
-let config = norlog::Config::new().range(0x8_0000..0xc_0000);
-let mut volume = norlog::asynch::Volume::new(flash, config);
-volume.mount_or_format().await?;
-assert_eq!(volume.space().await?.total(), 256 * 1024);
-"#)]
+    /// **Whatever else the range holds is lost,** firmware included. Prefer
+    /// [`mount_or_format_blank`](Self::mount_or_format_blank), which refuses to do that.
     pub async fn mount_or_format(&mut self) -> Result<(), Error<F::Error>> {
         let result = self.mount_as(Formats::IfMissing).await;
+        leaving!(self.store, result)
+    }
+
+    /// Mounts the volume, or formats the range if that is blank. Anything else is left as it is: a volume that does
+    /// not mount gives its error, and other data gives [`NotBlank`](Error::NotBlank).
+    ///
+    /// The range still counts as blank after this call has been interrupted. To know that it is, the first call
+    /// reads all of it twice.
+    ///
+    #[doc = example!(r#"
+# let flash = norlog_sim::Flash::new(1 << 20);
+let config = norlog::Config::new().range(0x8_0000..0xc_0000);
+let mut volume = norlog::asynch::Volume::new(flash, config);
+volume.mount_or_format_blank().await?;
+assert_eq!(volume.space().await?.total(), 256 * 1024);
+"#)]
+    pub async fn mount_or_format_blank(&mut self) -> Result<(), Error<F::Error>> {
+        let mut result = self.store.mount().await;
+        if result == Err(Fault::NotFormatted) {
+            result = self.store.claim_blank().await;
+            if result.is_ok() {
+                result = self.mount_as(Formats::Always).await;
+            }
+        }
         leaving!(self.store, result)
     }
 

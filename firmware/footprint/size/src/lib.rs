@@ -12,7 +12,7 @@ use core::hint::black_box;
 
 use embedded_storage::nor_flash::{NorFlash, ReadNorFlash};
 pub use hardware::{Blocking, Hardware};
-use norlog::{Damage, FileIo, Keys, SectorInfo, Transaction, Volume};
+use norlog::{Damage, FileIo, Keys, Medium, Reader, SectorInfo, Transaction, Volume};
 
 /// The blocking driver.
 pub type Driver = norlog_w25::W25<Hardware, Hardware>;
@@ -73,27 +73,27 @@ pub fn keep_future<F: Future>(make: fn() -> F) {
 }
 
 /// The least that a device with settings needs.
-pub fn settings<F: NorFlash>() {
-    keep!(Volume<F>: new mount_or_format get put delete);
+pub fn settings<F: Medium>() {
+    keep!(Volume<F>: new mount_or_format_blank get put delete);
 }
 
 /// Every call for the volume, keys and logs.
-pub fn keys_and_logs<F: NorFlash>() {
+pub fn keys_and_logs<F: Medium>() {
     settings::<F>();
-    keep!(Volume<F>: mount format maintain space put_versioned value_info next_key);
+    keep!(Volume<F>: mount mount_or_format format maintain space put_versioned value_info next_key);
     keep!(Volume<F>: create_log open_log remove_log next_log log_info trim_log clear_log);
     keep!(Volume<F>: append append_at next_record seq_at_time);
     keep!(Keys: all prefix);
 }
 
 /// Transactions of keys and logs.
-pub fn transactions<F: NorFlash>() {
+pub fn transactions<F: Medium>() {
     keep!(Transaction<'_, 32, false>: put put_versioned delete append append_at);
     black_box(Volume::<F>::commit::<32, false> as *const ());
 }
 
 /// Every call of the store but those of [`repair`].
-pub fn store<F: NorFlash>() {
+pub fn store<F: Medium>() {
     keys_and_logs::<F>();
     keep!(Volume<F>: open close discard read_file write_file create_dir remove rename stat);
     keep!(Volume<F>: open_dir next_entry set_attribute attribute remove_attribute);
@@ -108,10 +108,23 @@ pub fn store<F: NorFlash>() {
 }
 
 /// The calls that deal with damage and a weak supply.
-pub fn repair<F: NorFlash>() {
+pub fn repair<F: Medium>() {
     keep!(Volume<F>: patrol is_recovery_due);
     let repair: fn(&mut Volume<F>, fn(Damage<'_>)) -> _ = |volume, each| volume.repair(each);
     black_box(repair);
+}
+
+/// What a bootloader needs.
+pub fn reader<F: ReadNorFlash>() {
+    keep!(Reader<F>: new mount get read_file);
+}
+
+/// Every call of the reader.
+pub fn whole_reader<F: ReadNorFlash>() {
+    reader::<F>();
+    keep!(Reader<F>: value_info next_key open_log next_log log_info next_record seq_at_time);
+    keep!(Reader<F>: stat attribute open_dir next_entry open read seek);
+    black_box(Reader::<F>::get_typed::<u32> as *const ());
 }
 
 /// The flash stub's three calls, which littlefs reaches only through pointers in its configuration.

@@ -76,6 +76,23 @@ impl<F: ReadMedium> Device<F> {
         )
     }
 
+    /// The first byte from `at` up to the address `end` that is not blank, and its place. The byte is confirmed, but
+    /// that those before it are blank rests on one reading.
+    pub(crate) async fn next_programmed(&mut self, mut at: Addr, end: u32) -> Option<(Addr, u8)> {
+        while at.0 < end && self.check().is_ok() {
+            let bytes = self.peek(at, (end - at.0) as usize).await;
+            let blank = bytes.iter().take_while(|&&byte| byte == 0xff).count();
+            at = at + blank as u32;
+            if blank < bytes.len() {
+                match self.confirmed(at, 1).await.first() {
+                    Some(&byte) if byte != 0xff => return Some((at, byte)),
+                    _ => at = at + 1,
+                }
+            }
+        }
+        None
+    }
+
     /// The number of programmed bits in up to 32 bytes.
     pub(crate) async fn zeros(&mut self, at: Addr, len: usize) -> u32 {
         let bytes = self.confirmed(at, len).await;

@@ -83,7 +83,7 @@ impl<F: ReadMedium> Device<F> {
 
     #[inline(never)] // Its locals are off the stack while the flash is read.
     fn mend(&mut self, syndrome: Syndrome, content: &mut [u8]) -> Res {
-        if self.is_salvaging
+        if self.is_salvaging()
             && syndrome.flipped_bit().is_none()
             && let Some(flaws) = syndrome.wider_damage()
         {

@@ -52,6 +52,8 @@ pub(super) struct Device<F: ReadMedium> {
     failure: Option<Failure>,
     /// The volume's structures are mended where they can be, and read past where they cannot.
     is_salvaging: bool,
+    /// How many programs in a row the flash has answered with an error.
+    refusals: u8,
     /// A sector that is known to have a label.
     landmark: MaybeSector,
     /// The bits of the last tag without a key that was confirmed.
@@ -75,6 +77,7 @@ impl<F: ReadMedium> Device<F> {
             geometry: Geometry::NONE,
             failure: None,
             is_salvaging: false,
+            refusals: 0,
             landmark: MaybeSector::NONE,
             last_tag: 0,
             stage_at: Addr(0),
@@ -95,6 +98,12 @@ impl<F: ReadMedium> Device<F> {
 
     pub(super) fn geometry(&self) -> Geometry {
         self.geometry
+    }
+
+    /// Looks at the range, or the start of it, as one of another geometry than the configuration's.
+    pub(super) fn set_geometry(&mut self, geometry: Geometry) {
+        (self.geometry, self.landmark) = (geometry, MaybeSector::NONE);
+        self.forget();
     }
 
     pub(super) fn config(&self) -> &Config {
@@ -131,7 +140,16 @@ impl<F: ReadMedium> Device<F> {
     }
 
     pub(super) fn is_salvaging(&self) -> bool {
-        self.is_salvaging
+        F::WRITES && self.is_salvaging
+    }
+
+    /// How many of the newest journal sectors a salvage ignores.
+    pub(super) fn salvage_back(&self) -> u16 {
+        self.config.salvage.filter(|_| F::WRITES).unwrap_or(0)
+    }
+
+    pub(super) fn is_read_only(&self) -> bool {
+        !F::WRITES || self.config.read_only
     }
 
     pub(super) fn set_salvaging(&mut self, is_salvaging: bool) {
@@ -174,8 +192,8 @@ impl<F: Medium> Device<F> {
     /// Works out the geometry, if the configuration suits the flash.
     pub(super) fn configure(&mut self) -> Res {
         (self.is_salvaging, self.landmark) = (self.config.salvage.is_some(), MaybeSector::NONE);
-        let units = [F::READ_UNIT, F::WRITE_UNIT, F::ERASE_UNIT];
-        self.geometry = self.config.geometry(units, self.port.flash.size())?;
+        let flash = &self.port.flash;
+        self.geometry = self.config.geometry(flash.units(), flash.size())?;
         Ok(())
     }
 }

@@ -31,6 +31,18 @@ impl<F: Medium> Device<F> {
         self.failure.take()
     }
 
+    /// How many programs in a row the flash has answered with an error.
+    pub(crate) fn refusals(&self) -> u8 {
+        self.refusals
+    }
+
+    /// Goes on as if the last program had been made, if the flash has refused it.
+    pub(crate) fn overlook_refusal(&mut self) {
+        if self.refusals > 0 {
+            self.port.error = None;
+        }
+    }
+
     /// Whether everything so far has been programmed as it should.
     pub(crate) fn is_sound(&self) -> bool {
         self.failure.is_none() && self.port.is_usable()
@@ -112,6 +124,10 @@ impl<F: Medium> Device<F> {
                 .write_at(to, front(&self.stage.0, len))
                 .await
                 .err();
+            self.refusals = match self.port.error {
+                Some(_) => self.refusals.saturating_add(1),
+                None => 0,
+            };
         }
         len
     }

@@ -26,8 +26,7 @@ assert_eq!(volume.stat("data.csv").await?.size(), 11);
         path: &str,
         options: OpenOptions,
     ) -> Result<File, Error<F::Error>> {
-        let writes = options.0 & flag::WRITE != 0;
-        if writes {
+        if F::WRITES && options.0 & flag::WRITE != 0 {
             writing!(self.store, self.files().prepare_open(path, options).await)?;
         }
         reading!(self.store, Ok(()))?;
@@ -134,7 +133,7 @@ impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
             file.flags |= flag::CHANGED;
         }
         file.ticket = self.reader_ticket(inode.id);
-        if file.is(flag::WRITE) {
+        if F::WRITES && file.is(flag::WRITE) {
             file.flags |= if file.body == Id::NONE {
                 flag::PRIVATE
             } else {

@@ -92,7 +92,7 @@ impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
     }
 
     #[inline(never)]
-    pub(super) async fn read(&mut self, file: &mut File, buffer: &mut [u8]) -> Res<usize> {
+    pub(crate) async fn read(&mut self, file: &mut File, buffer: &mut [u8]) -> Res<usize> {
         self.revalidate(file).await?;
         ensure(file.is(flag::READ), Fault::WrongMode)?;
         let buffer = front_mut(buffer, file.size.saturating_sub(file.position) as usize);
@@ -125,7 +125,7 @@ impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
         if file.has_buffered(position) {
             return Ok(());
         }
-        if file.is(flag::WRITE) {
+        if F::WRITES && file.is(flag::WRITE) {
             self.spill_all(file).await?;
         }
         file.start_chunk(0);

@@ -174,7 +174,7 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
         towards: Towards,
         found: &mut Key,
     ) -> Res<Option<Span>> {
-        if self.table.is_overflowed {
+        if !F::WRITES || self.table.is_overflowed {
             return self.scan_tail(key, towards, found).await;
         }
         Ok(entries::neighbour(self.table(), key, towards, found))

@@ -28,7 +28,7 @@ impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
         next: &mut Option<Rank>,
     ) -> Res<Header> {
         let (mut below, mut born) = (Rank::ABOVE_ALL, Sequence::NONE);
-        let mut skip = self.device().config().salvage.unwrap_or(0);
+        let mut skip = self.device().salvage_back();
         for _ in 0..MAX_UNSEALED + u32::from(skip) {
             let Some(rank @ Rank { sequence, sector }) = self.sectors.newest_below(below).await
             else {

@@ -9,7 +9,7 @@ use super::{Journal, Outcome};
 use crate::error::{Fault, Res};
 use crate::events::Event;
 use crate::format::geometry::{Addr, GUARD_LEN, Sector, TRANSACTION_MARKS, VOID_MARKS};
-use crate::format::header::{Header, Sequence, State, Usage};
+use crate::format::header::{Erased, Header, Sequence, State, Usage};
 use crate::io::medium::Medium;
 
 impl<F: Medium, const RAM: usize> Journal<F, RAM> {
@@ -25,6 +25,21 @@ impl<F: Medium, const RAM: usize> Journal<F, RAM> {
             (place.tail_end, place.head_in_tail) = (place.head.at, false);
         }
         Ok(())
+    }
+
+    /// Trusts nothing that only reads as erased, if the flash has refused the last program. Flash with ECC does that
+    /// wherever a programmer has written FFh, and would do so for ever at the same mark.
+    pub(crate) fn avoid_refused(&mut self) -> Res {
+        if self.device().refusals() == 0 {
+            return Ok(());
+        }
+        let erased = Erased {
+            count: 0,
+            ..self.sectors.erased()
+        };
+        self.sectors.set_erased(erased);
+        self.place.spare_erased = false;
+        self.close_head()
     }
 
     /// Gives up a transaction that has been begun, if there is one.
@@ -201,9 +216,13 @@ impl<F: Medium, const RAM: usize> Journal<F, RAM> {
     /// erased. Cut short, that erase could leave it looking as blank as the finished one did.
     pub(crate) async fn distrust_erased(&mut self) -> Res {
         let (head, number) = (self.head_sector(), self.next_seal().max(2));
+        let (was_sound, refusals) = (self.device().is_sound(), self.device().refusals());
         self.seal_mark(head, number).await;
+        if was_sound && refusals >= 2 {
+            self.device().overlook_refusal();
+        }
         self.note_distrust(1 << number.min(self.geometry().seal_marks()));
-        // A head too worn for this mark must not stand in the way of leaving it.
+        // A head too worn for this mark, or one that has kept refusing programs, must not stand in the way of leaving it.
         if self
             .device()
             .failure()

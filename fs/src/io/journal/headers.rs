@@ -4,7 +4,7 @@ use super::Journal;
 use crate::bytes::{Reader, copy};
 use crate::error::{Fault, Res, intact};
 use crate::format::frame::{CHECK_LEN, Seed};
-use crate::format::geometry::{Addr, Sector};
+use crate::format::geometry::{Addr, Geometry, Sector};
 use crate::format::header::{
     HEADER_LEN, Header, LABEL_LEN, Label, PROBE_LEN, SEQUENCE_LEN, Sequence, probe,
 };
@@ -60,6 +60,36 @@ impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
         probe(self.device().peek(at, PROBE_LEN).await)
     }
 
+    /// Calls `each` with the labels that lie where they say, whatever their geometry. A bad read could hide one, so it
+    /// may get each twice.
+    pub(super) async fn each_label(&mut self, mut each: impl FnMut(Label)) {
+        for _ in 0..2 {
+            for at in self.geometry().label_places() {
+                let label = self.glimpse_label(at).await;
+                if let Some(label) = label.filter(|label| label.offset() == at.0) {
+                    each(label);
+                }
+            }
+            self.device().outlast_burst().await;
+        }
+    }
+
+    /// Takes the write and sector sizes from the newest label that is for the whole range, if there is one.
+    pub(crate) async fn adopt_units(&mut self) {
+        let (mut geometry, mut newest) = (self.geometry(), Sequence::NONE);
+        self.each_label(|label| {
+            let found = Geometry::new(label.write_size(), label.sector_size(), geometry.size());
+            if let Ok(found) = found
+                && label.volume_size() == geometry.size()
+                && label.sequence > newest
+            {
+                (geometry, newest) = (found, label.sequence);
+            }
+        })
+        .await;
+        self.device().set_geometry(geometry);
+    }
+
     /// Fails if one reading finds a label at `at` that this mount must keep away from.
     pub(super) async fn refuse_foreign(&mut self, at: Addr) -> Res {
         let label = self.glimpse_label(at).await;
@@ -67,7 +97,7 @@ impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
     }
 
     fn admit(&mut self, at: Addr, label: Label) -> Res {
-        let writable = !self.device().config().read_only;
+        let writable = !self.device().is_read_only();
         label.admit(self.geometry(), at, writable)
     }
 }

@@ -53,7 +53,9 @@ impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
             header = self.succeed(next, &header, found.has_checkpoint);
             found = self.read_head(&header, None).await?;
         }
-        self.take_over_state().await;
+        if F::WRITES {
+            self.take_over_state().await;
+        }
         if !found.has_checkpoint && header.tail_sectors > 0 {
             self.place.tail_end = header.previous_end;
             self.link_tail(&header).await?;
@@ -152,7 +154,7 @@ impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
         let guard = self.geometry().guard(sector);
         // A sector that starts blank held a file or nodes, and what looks like a record there is data. Only a
         // salvage takes it for a head even so, if its guard is blank, which data rarely leaves it.
-        let is_lost_head = self.device().config().salvage.unwrap_or(0) == 0
+        let is_lost_head = self.device().salvage_back() == 0
             && (self.device().zeros(start, SEQUENCE_LEN).await > 1
                 || self.device().is_salvaging()
                     && self.device().zeros(guard, GUARD_LEN).await == 0)

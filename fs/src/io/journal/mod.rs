@@ -6,6 +6,7 @@
 
 mod allocate;
 mod background;
+mod blank;
 mod cursor;
 mod find;
 mod head;

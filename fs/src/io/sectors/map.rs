@@ -13,7 +13,7 @@ const MIN_LENT: usize = 160;
 
 impl<F: ReadMedium, const RAM: usize> Sectors<F, RAM> {
     pub(super) fn map_len(&self) -> usize {
-        usize::from(self.geometry().sectors).div_ceil(8)
+        usize::from(self.geometry().sectors).div_ceil(8) * usize::from(F::WRITES)
     }
 
     /// The lanes get what the index can do without.
@@ -23,6 +23,9 @@ impl<F: ReadMedium, const RAM: usize> Sectors<F, RAM> {
 
     /// Forgets all but the worn sectors. No sector is then known to be free.
     pub(crate) fn reset(&mut self) -> Res {
+        if !F::WRITES {
+            return Ok(());
+        }
         let len = self.map_len();
         ensure(RAM >= len + MIN_LENT, Fault::ram_too_small(len + MIN_LENT))?;
         self.known = Known::NOTHING;

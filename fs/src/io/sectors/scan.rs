@@ -34,15 +34,17 @@ enum Start {
 
 impl<F: ReadMedium, const RAM: usize> Sectors<F, RAM> {
     /// The highest rank below `limit`. No sector may be known to be free, as the map is borrowed for this: a
-    /// sector is marked as free while its reading is in doubt.
+    /// sector is marked as free while its reading is in doubt. With no map, each round reads them all.
     pub(crate) async fn newest_below(&mut self, limit: Rank) -> Option<Rank> {
-        let (mut newest, mut is_first) = (None, true);
-        self.free_all();
+        let (mut newest, mut last_doubts) = (None, u32::MAX);
+        if F::WRITES {
+            self.free_all();
+        }
         // A chip that wakes up late is found out too, since the last round must show nothing new.
         loop {
-            let doubts = self.free();
+            let mut doubts = 0;
             for sector in (0..self.geometry().sectors).map(Sector) {
-                if !self.is_free(sector) {
+                if F::WRITES && !self.is_free(sector) {
                     continue;
                 }
                 match self.read_start(sector).await {
@@ -51,11 +53,16 @@ impl<F: ReadMedium, const RAM: usize> Sectors<F, RAM> {
                             .max(Some(Rank { sequence, sector }).filter(|&rank| rank < limit));
                     }
                     Start::Blank => {}
-                    Start::Doubtful => continue,
+                    Start::Doubtful => {
+                        doubts += 1;
+                        continue;
+                    }
                 }
-                self.set_used(sector, true);
+                if F::WRITES {
+                    self.set_used(sector, true);
+                }
             }
-            if !core::mem::take(&mut is_first) && self.free() == doubts {
+            if doubts >= core::mem::replace(&mut last_doubts, doubts) {
                 break;
             }
             if let Some(rank) = newest

@@ -148,6 +148,17 @@ impl<F: Medium, const RAM: usize> Sectors<F, RAM> {
         }
     }
 
+    /// Whether the last sector to seem to ignore an erase was erased after all, to 00h. Unlike one that is protected, it
+    /// then takes a program that sets bits.
+    pub(crate) async fn erases_to_zero(&mut self) -> bool {
+        let at = self.geometry().end(self.deaf().unwrap_or_default());
+        if self.device.zeros(at, WEAR_LEN).await < 8 * WEAR_LEN as u32 {
+            return false;
+        }
+        self.device.write(at, &encode_wear(0)).await;
+        self.device.take_failure().is_none()
+    }
+
     /// Starts erasing a sector in the background.
     pub(crate) async fn launch_erase(&mut self, sector: Sector) {
         let (geometry, known) = (self.geometry(), self.erase_count(sector).await);

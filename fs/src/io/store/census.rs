@@ -131,7 +131,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
     }
 
     pub(crate) async fn space(&mut self) -> Res<Space> {
-        if !self.device().config().read_only {
+        if !self.device().is_read_only() {
             // On flash that takes no more writes, the figures still say what is there.
             let _ = self.clear_backlog(u32::MAX).await;
             self.device().check()?;

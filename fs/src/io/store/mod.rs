@@ -191,7 +191,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
 
     /// Forgets the last call. One that was dropped may have left an error latched.
     fn start_call(&mut self) {
-        if let Some(writer) = self.call.staked {
+        if let Some(writer) = self.call.staked.filter(|_| F::WRITES) {
             self.end_lease(writer.into());
         }
         self.call = Call::NEW;
@@ -215,7 +215,8 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// Starts a call that may write.
     pub(super) async fn enter_to_write(&mut self) -> Res {
         self.enter().await?;
-        ensure(!self.device().config().read_only, Fault::ReadOnly)
+        ensure(!self.device().is_read_only(), Fault::ReadOnly)?;
+        self.journal_mut().avoid_refused()
     }
 
     /// Ends a call. An error from the flash outranks the result, which may rest on reads that never happened.
@@ -225,7 +226,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             return Err(error);
         }
         result.map_err(|fault| match fault {
-            Fault::NoSector => self.why_no_sector().into_error(),
+            Fault::NoSector if F::WRITES => self.why_no_sector().into_error(),
             fault => fault.into_error(),
         })
     }

@@ -26,8 +26,10 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         (self.mounted, self.mount_number) = (false, new_mount_number());
         self.device_mut().configure()?;
         self.journal_mut().start_afresh();
-        self.ledger = Ledger::new(Rates::new(self.geometry()));
-        self.leases = [Lease::NONE; MAX_WRITERS];
+        if F::WRITES {
+            self.ledger = Ledger::new(Rates::new(self.geometry()));
+            self.leases = [Lease::NONE; MAX_WRITERS];
+        }
         self.pace = Pace::Booted;
         self.forget()
     }
@@ -44,6 +46,9 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
 
     pub(crate) async fn mount(&mut self) -> Res {
         self.configure()?;
+        if !F::WRITES {
+            self.journal_mut().adopt_units().await;
+        }
         self.load_and_recover().await?;
         self.mounted = true;
         Ok(())
@@ -95,6 +100,9 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         self.has_orphans = true;
         let mut scan = TailScan::START;
         while let Some(span) = self.journal_mut().replay(&mut scan).await? {
+            if !F::WRITES {
+                continue;
+            }
             let (key, at) = (&scan.cursor.key, scan.cursor.at.0);
             if (state_end + 1..=self.journal().head().at.0).contains(&at) && span.live().is_some() {
                 // Unless the table has what it replaced, it is charged as new. So is an extent, since that
@@ -112,7 +120,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
     }
 
     async fn recover(&mut self) -> Res {
-        if self.device().config().read_only {
+        if self.device().is_read_only() {
             return Ok(());
         }
         self.journal_mut().reseal().await?;
@@ -194,7 +202,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
 
     /// Makes the range an empty volume. It is yet to be mounted.
     pub(crate) async fn format(&mut self) -> Res {
-        ensure(!self.device().config().read_only, Fault::ReadOnly)?;
+        ensure(!self.device().is_read_only(), Fault::ReadOnly)?;
         self.configure()?;
         let superseded = self.supersede().await;
         self.device().check()?;
@@ -205,10 +213,21 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             self.journal_mut()
                 .abandon_remains(fault == Fault::NotFormatted)
                 .await?;
-            self.roll().await?;
+            match self.roll().await {
+                Err(Fault::WriteProtected) if self.sectors_mut().erases_to_zero().await => {
+                    return Err(Fault::ErasesToZero);
+                }
+                rolled => rolled?,
+            }
             self.journal_mut().erase_foreign_labels().await?;
         }
         self.device().check()
+    }
+
+    /// Fails unless the range, in which a mount has just found no volume, is blank.
+    pub(crate) async fn claim_blank(&mut self) -> Res {
+        ensure(!self.device().is_read_only(), Fault::ReadOnly)?;
+        self.journal_mut().claim_blank().await
     }
 
     /// Formats over a volume that loads. It stays loaded, so no sector that it needs is erased.

@@ -29,7 +29,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// Loads the volume, as a salvage if it is damaged. This only reads. It gives `Damaged` if not even a head
     /// is left.
     pub(crate) async fn assess(&mut self) -> Res<Findings> {
-        ensure(!self.device().config().read_only, Fault::ReadOnly)?;
+        ensure(!self.device().is_read_only(), Fault::ReadOnly)?;
         self.configure()?;
         let is_sound = match self.load(None).await {
             Ok(()) => self.index.is_whole().await? && self.journal_mut().is_blank_ahead().await,
