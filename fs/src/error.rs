@@ -109,6 +109,11 @@ pub enum Error<E> {
     },
     /// The flash erases to 00h instead of FFh, and so cannot hold a volume.
     ErasesToZero,
+    /// A wipe has done all that it can, but some sectors would not erase and may still hold deleted data.
+    NotWiped {
+        /// How many.
+        sectors: usize,
+    },
 }
 
 /// An error inside the store: a code, and above it the number that some errors carry.
@@ -181,6 +186,7 @@ variants! {
     too_large => TooLarge { max } => "too large: the limit is {}",
     buffer_too_small => BufferTooSmall { needed } => "buffer too small: {} bytes are needed",
     not_blank => NotBlank { offset } => "the range holds other data than a volume, from offset {:#x}",
+    not_wiped => NotWiped { sectors } => "{} of the sectors would not erase, and may still hold deleted data",
     ;
     NotMounted => "the volume is not mounted",
     NotFormatted => "not formatted",

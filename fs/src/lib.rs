@@ -36,6 +36,7 @@ pub use api::keys::{Keys, ValueInfo};
 pub use api::log::{Log, LogInfo, LogOptions, Logs, Record, Records};
 pub use api::report::{Damage, Patrol, Report, Role, SectorInfo, Space};
 pub use api::transaction::{KeyLogTransaction, Transaction};
+pub use api::wipe::Wipe;
 pub use blocking::{Background, FileIo, Medium, Reader, Volume, mount, mount_or_format};
 pub use embedded_io::SeekFrom;
 pub use error::{Error, MountError};

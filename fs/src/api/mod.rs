@@ -8,3 +8,4 @@ pub(crate) mod log;
 pub(crate) mod path;
 pub(crate) mod report;
 pub(crate) mod transaction;
+pub(crate) mod wipe;

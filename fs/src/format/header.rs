@@ -53,7 +53,7 @@ pub struct Label {
     /// Features that a build must know in order to write.
     required_to_write: u8,
     geometry: Geometry,
-    sector: Sector,
+    pub(crate) sector: Sector,
 }
 
 /// Recognises the start of a journal sector, for tools that look for a volume in a dump.

@@ -3,7 +3,7 @@
 //!
 //! | Layer | Owns |
 //! |---|---|
-//! | `volume`, `reader`, `transaction`, `check`, `leaks`, `repair` | the faces, and the calls that span them |
+//! | `volume`, `reader`, `transaction`, `check`, `leaks`, `repair`, `wipe` | the faces, and the calls that span them |
 //! | `keys`, `logs`, `files` | their part of the key space, and their caches. They see only `store`. |
 //! | `store` | one ordered map with atomic commits: mounting, recovery, the ledger and housekeeping |
 //! | `index` | the table and the tree: lookup, walk and merge |
@@ -56,6 +56,8 @@ mod check;
 mod leaks;
 mod reader;
 mod repair;
+
+mod wipe;
 
 pub use background::Background;
 pub use files::FileIo;

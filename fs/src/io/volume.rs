@@ -151,6 +151,30 @@ assert_eq!(volume.space().await?.total(), 256 * 1024);
         leaving!(self.store, result)
     }
 
+    /// Mounts the volume. If it is shorter than the range and starts where that does, it is first grown to fill it.
+    /// **Whatever else the range holds is lost.**
+    ///
+    /// Call this in place of [`mount`](Self::mount), in every boot or at least until it has succeeded once: it finishes
+    /// what a power cut has interrupted. A range that is shorter than its volume, or has moved, gives the error that a
+    /// mount does and is left as it is.
+    ///
+    #[doc = example!(r#"
+# let flash = norlog_sim::Flash::new(1 << 20);
+# norlog::asynch::Volume::new(flash.clone(), norlog::Config::new().range(0x8_0000..0xa_0000)).format().await?;
+// The last firmware had 0x8_0000..0xa_0000.
+let config = norlog::Config::new().range(0x8_0000..0xc_0000);
+let mut volume = norlog::asynch::Volume::new(flash, config);
+match volume.grow().await {
+    Err(norlog::Error::NotFormatted) => volume.mount_or_format_blank().await?,
+    grown => grown?,
+}
+assert_eq!(volume.space().await?.total(), 256 * 1024);
+"#)]
+    pub async fn grow(&mut self) -> Result<(), Error<F::Error>> {
+        let result = self.store.grow().await;
+        leaving!(self.store, result)
+    }
+
     async fn mount_as(&mut self, formats: Formats) -> Res {
         if formats != Formats::Always {
             let mounted = self.store.mount().await;

@@ -17,7 +17,7 @@ mod victims;
 
 pub(crate) use rescue::Candidates;
 pub(crate) use survey::{Goal, Load, SURVEY_LEN, Spill, Started, Survey, Victims};
-pub(crate) use victims::{Places, choose, choose_cold};
+pub(crate) use victims::{Places, choose, choose_cold, choose_given};
 
 use crate::format::header::MAX_TAIL;
 use crate::format::node::NODE_LEN;

@@ -129,3 +129,16 @@ pub(crate) fn choose_cold(facts: &Facts, places: Places, survey: &Survey<'_>) ->
     victims.is_pinned = load.is(Load::PINNED);
     Some(victims)
 }
+
+/// The survey's first sector as the victim, if there is any room for what it holds. It must not be the head.
+pub(crate) fn choose_given(facts: &Facts, places: Places, survey: &Survey<'_>) -> Option<Victims> {
+    let (sector, load) = survey.iter().next().unwrap_or_default();
+    let (rates, shares_slots) = (facts.rates, facts.rates.geometry.shares_slots());
+    // With slots to share, the reserve has a bulk sector besides.
+    let sectors = sectors_to_fill(facts) + u32::from(shares_slots && load.is(Load::LARGE));
+    let room = facts.head_room.saturating_sub(rates.pass_overhead()) + sectors * rates.max_transaction();
+    let fits = load.cost() <= room && (shares_slots || !load.is(Load::LARGE | Load::PINNED));
+    let mut victims = Victims::none(sector).with(sector, load, 0);
+    victims.goal = Goal::Level;
+    choose_cold(facts, places, survey).or(fits.then_some(victims))
+}

@@ -1,6 +1,6 @@
 //! Directed tests of the public API, on simulated flash. Each is named for the behaviour it checks.
 //!
-//! Power is only ever lost between calls here. Cuts inside a call are the `norlog-check` crate's job.
+//! Cuts inside a call to a mounted volume are the `norlog-check` crate's job.
 
 mod contents;
 mod random;
@@ -12,6 +12,7 @@ mod directories;
 mod files;
 mod full;
 mod geometry;
+mod growing;
 mod handles;
 mod keys;
 mod latency;
@@ -23,3 +24,4 @@ mod transactions;
 #[cfg(feature = "typed")]
 mod typed;
 mod wear;
+mod wiping;

@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 use std::ops::{Deref, DerefMut};
 
-use norlog::{Config, Volume};
+use norlog::{Config, Volume, Wipe};
 use norlog_sim::{Flash, Geometry, Stats};
 
 use crate::contents::{Contents, Inspect};
@@ -111,6 +111,13 @@ impl Rig {
             (0..steps).any(|_| !self.maintain().unwrap()),
             "maintain never runs out of work"
         );
+    }
+
+    /// Runs a whole wipe.
+    pub fn wipe_all(&mut self) -> Outcome {
+        let mut wipe = Wipe::new();
+        while self.wipe(&mut wipe)? {}
+        Ok(())
     }
 
     pub fn free(&mut self) -> usize {

@@ -93,6 +93,17 @@ impl<F: ReadMedium> Device<F> {
         None
     }
 
+    /// Whether nothing is programmed from `at` up to `end`. A bad read could hide anything, so that takes two readings.
+    pub(crate) async fn is_blank(&mut self, at: Addr, end: Addr) -> bool {
+        for _ in 0..2 {
+            if self.next_programmed(at, end.0).await.is_some() {
+                return false;
+            }
+            self.outlast_burst().await;
+        }
+        true
+    }
+
     /// The number of programmed bits in up to 32 bytes.
     pub(crate) async fn zeros(&mut self, at: Addr, len: usize) -> u32 {
         let bytes = self.confirmed(at, len).await;

@@ -14,6 +14,7 @@ mod names;
 mod open;
 mod read;
 mod repair;
+mod scrub;
 mod sync;
 mod whole;
 mod write;

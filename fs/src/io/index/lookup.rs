@@ -16,7 +16,7 @@ use crate::io::medium::ReadMedium;
 
 /// What a way down the tree is for.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Purpose {
+pub(crate) enum Purpose {
     Lookup,
     /// The sectors of the nodes on the way are marked as in use.
     Census,

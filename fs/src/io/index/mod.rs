@@ -9,7 +9,7 @@ mod slice;
 mod upper;
 mod walk;
 
-pub(super) use lookup::Child;
+pub(super) use lookup::{Child, Purpose};
 pub(super) use merge::{Pass, Passed, Repair};
 pub(super) use slice::Slice;
 pub(super) use walk::Walk;

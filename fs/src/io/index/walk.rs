@@ -96,9 +96,9 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
             .map(Some)
     }
 
-    /// The same for a census: the leaf is read, and the sectors of all nodes are marked as in use.
-    pub(crate) async fn count_leaf(&mut self, walk: &mut Walk) -> Res<Option<Child>> {
-        let child = self.next_leaf(walk, Purpose::Census).await?;
+    /// The same, and the leaf is read. For a census, the sectors of all nodes are marked as in use.
+    pub(crate) async fn read_leaf(&mut self, walk: &mut Walk, purpose: Purpose) -> Res<Option<Child>> {
+        let child = self.next_leaf(walk, purpose).await?;
         if let Some(Child::Leaf(span)) = child {
             self.open_leaf(walk, span).await?;
         }

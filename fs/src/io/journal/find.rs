@@ -110,7 +110,7 @@ impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
     }
 
     /// A sector's seal marks, and whether they make its header count.
-    async fn seals(&mut self, sector: Sector) -> (u16, bool) {
+    pub(super) async fn seals(&mut self, sector: Sector) -> (u16, bool) {
         let (geometry, device) = (self.geometry(), self.device());
         let (at, count) = (
             geometry.header_marks(sector),

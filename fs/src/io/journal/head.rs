@@ -101,7 +101,7 @@ impl<F: Medium, const RAM: usize> Journal<F, RAM> {
     }
 
     /// Gets the spare ready to be the newest sector.
-    async fn claim_spare(&mut self) -> Res {
+    pub(super) async fn claim_spare(&mut self) -> Res {
         let sequence = Sequence(self.place.newest.0.checked_add(1).ok_or(Fault::WornOut)?);
         self.disown(self.place.spare).await;
         self.claim(self.place.spare, self.place.spare_erased)
@@ -111,7 +111,7 @@ impl<F: Medium, const RAM: usize> Journal<F, RAM> {
     }
 
     /// Writes the spare's header and seals it. It names the `next` spare, and its transactions go on `at`.
-    async fn seal_spare(&mut self, next: (Sector, bool), usage: Usage, at: Addr) {
+    pub(super) async fn seal_spare(&mut self, next: (Sector, bool), usage: Usage, at: Addr) {
         let (geometry, sector, (spare, spare_erased)) = (self.geometry(), self.place.spare, next);
         let state = State {
             spare,
@@ -236,7 +236,7 @@ impl<F: Medium, const RAM: usize> Journal<F, RAM> {
     /// Voids a header that is newer than the head but reads as unsealed. Its seal may be weak, and a cut
     /// erase could spare both: a later mount would then go on in a half-erased sector.
     #[inline(never)]
-    async fn disown(&mut self, sector: Sector) {
+    pub(super) async fn disown(&mut self, sector: Sector) {
         let geometry = self.geometry();
         // A format may meet the header of another geometry, which has other things where the marks are.
         if self.sequence(sector).await <= Some(self.place.head.sequence)

@@ -8,7 +8,9 @@ mod allocate;
 mod background;
 mod blank;
 mod cursor;
+mod erasure;
 mod find;
+mod growth;
 mod head;
 mod headers;
 mod load;
@@ -20,6 +22,7 @@ mod tail;
 mod write;
 
 pub(super) use cursor::Cursor;
+pub(super) use growth::{Growth, Started};
 pub(super) use load::Outcome;
 pub(super) use moves::Moves;
 pub(super) use tail::TailScan;
@@ -152,6 +155,11 @@ impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
     /// The end of the last committed transaction, and the last key in it.
     pub(super) fn head(&self) -> &Cursor {
         &self.place.head
+    }
+
+    /// The highest sequence number on the flash.
+    pub(super) fn newest(&self) -> Sequence {
+        self.place.newest
     }
 
     pub(super) fn head_sector(&self) -> Sector {

@@ -9,6 +9,7 @@ mod coalesce;
 mod lane;
 mod read;
 mod repair;
+mod scrub;
 
 pub(super) use append::Append;
 pub(super) use lane::Lane;

@@ -150,6 +150,12 @@ impl<F: ReadMedium, const RAM: usize> Sectors<F, RAM> {
         self.set_cold(sector);
     }
 
+    /// Keeps a sector from being emptied or taken until the next mount, as a worn one is. Nothing may
+    /// [retire](Self::note_retired) sectors meanwhile.
+    pub(super) fn set_aside(&mut self, sector: Sector) {
+        let _ = self.worn.push(sector);
+    }
+
     pub(super) fn forget_worn(&mut self) {
         self.worn.clear();
     }

@@ -4,7 +4,7 @@
 //! sector is free exactly when the index, the tail, the state and the leases do not refer to it.
 
 use super::Store;
-use super::index::{Child, Walk};
+use super::index::{Child, Purpose, Walk};
 use super::sectors::Content;
 use crate::api::report::{Role, SectorInfo, Space};
 use crate::bytes::{Reader, rest};
@@ -39,7 +39,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         // What a key shares with the live one before it. To count what it shares with a deleted key or a
         // separator instead would make the charge change whenever the tail is merged.
         let (mut shared, mut is_lost) = (usize::MAX, false);
-        while let Some(child) = self.index.count_leaf(&mut walk).await? {
+        while let Some(child) = self.index.read_leaf(&mut walk, Purpose::Census).await? {
             // Once it is merged, a key in a lost range has the leaf that follows the range's start.
             if core::mem::replace(&mut is_lost, !walk.has_leaf() && child != Child::Empty) {
                 tally.add_island(walk.key.len());

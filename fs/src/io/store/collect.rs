@@ -136,16 +136,17 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         Ok(())
     }
 
-    /// Runs one pass. If a read-back fails or sectors run short it changes nothing, and whoever wanted
-    /// it looks again at what is needed.
+    /// Runs one pass, and says whether it is done. If a read-back fails or sectors run short it changes nothing,
+    /// and whoever wanted it looks again at what is needed.
     #[inline(never)]
-    pub(super) async fn pass(&mut self, victims: &Victims) -> Res {
-        let pass = self.start_pass(victims);
+    pub(super) async fn pass(&mut self, victims: &Victims) -> Res<bool> {
+        let (pass, mut is_done) = (self.start_pass(victims), false);
         if self.move_open_extents(victims).await? {
             let passed = self.index.pass(&pass).await?;
             if victims.is_rescue() {
-                return self.end_rescue(passed).await;
+                return self.end_rescue(passed).await.map(|()| !self.dirty);
             }
+            is_done = passed == Passed::Done;
             // A pass that was given up may have taken a sector of the reserve for the items that it moved.
             // Left open, that would go to the next large item instead of falling free.
             if victims.goal == Goal::LevelWhole || !matches!(passed, Passed::Done) {
@@ -159,7 +160,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             }
         }
         self.dirty = false;
-        Ok(())
+        Ok(is_done)
     }
 
     #[inline(never)]

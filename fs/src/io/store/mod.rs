@@ -10,6 +10,7 @@ mod audit;
 mod census;
 mod collect;
 mod draft;
+mod grow;
 mod housekeeping;
 mod lanes;
 mod lease;
@@ -22,6 +23,8 @@ mod repair;
 mod rescue;
 mod room;
 mod slices;
+mod vacate;
+mod wipe;
 
 #[cfg(feature = "stats")]
 pub(super) use audit::Excess;

@@ -156,7 +156,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// Finds a sector in place of a spare that has failed. If a transaction is in doubt, the sector must
     /// be free whichever way that goes, as a cut may yet leave it to the next mount to decide.
     #[inline(never)]
-    async fn replace_spare(&mut self) -> Res {
+    pub(super) async fn replace_spare(&mut self) -> Res {
         let mut candidates = heapless::Vec::<Sector, CANDIDATES>::new();
         let mut is_restricted = false;
         self.drop_slices();

@@ -4,6 +4,8 @@
 
 use std::ops::Range;
 
+use norlog_sim::{Flash, Geometry};
+
 use super::fill::{Item, Stock};
 use crate::random::Random;
 use crate::rig::{Error, KIB, Rig};
@@ -22,15 +24,19 @@ fn filling(random: &mut Random) -> Vec<Item> {
     [(); 2].map(item).into()
 }
 
+/// An empty volume, and what to fill it with.
+fn pick(random: &mut Random, sector_sizes: &[usize], sector_counts: &[usize]) -> (Stock, Vec<Item>) {
+    let (seed, unit) = (random.0, random.pick(&[1, 1, 1, 4, 8, 32]));
+    let (sector, count) = (random.pick(sector_sizes) * KIB, random.pick(sector_counts));
+    let items = filling(random);
+    println!("seed {seed}: {count} sectors of {sector}, write size {unit}, {items:?}");
+    (Stock::new(Rig::shaped(count * sector, unit, sector)), items)
+}
+
 fn live_at_the_brim(seeds: Range<u64>, sector_sizes: &[usize], sector_counts: &[usize]) {
     for seed in seeds {
         let mut random = Random(seed);
-        let unit = random.pick(&[1, 1, 1, 4, 8, 32]);
-        let (sector, count) = (random.pick(sector_sizes) * KIB, random.pick(sector_counts));
-        let items = filling(&mut random);
-        println!("seed {seed}: {count} sectors of {sector}, write size {unit}, {items:?}");
-
-        let mut stock = Stock::new(Rig::shaped(count * sector, unit, sector));
+        let (mut stock, items) = pick(&mut random, sector_sizes, sector_counts);
         for _ in 0..4 {
             stock.fill_to_the_brim(&items);
             (stock.rig).refuses(Error::Full, |v| v.put(&[9; 64], &[0; 2048]));
@@ -67,4 +73,43 @@ fn a_volume_of_small_sectors_is_never_stuck() {
 #[test]
 fn a_volume_of_large_sectors_is_never_stuck() {
     live_at_the_brim(0..60, &[8, 16, 64], &[8, 9, 10, 11, 12]);
+}
+
+fn wipe_and_grow_at_the_brim(seeds: Range<u64>, sector_sizes: &[usize], sector_counts: &[usize]) {
+    for seed in seeds {
+        let mut random = Random(seed);
+        let (mut stock, items) = pick(&mut random, sector_sizes, sector_counts);
+        for _ in 0..2 {
+            stock.fill_to_the_brim(&items);
+            let cut = random.pick(&[1, 7, 300]);
+            stock.truncate(100, |len| len.saturating_sub(cut));
+            stock.trim(|_| 1);
+            stock.fill_to_the_brim(&items);
+            stock.overwrite(25);
+            assert_eq!(stock.rig.wipe_all(), Ok(()));
+            stock.overwrite(25);
+            stock.verify();
+
+            // One sector more is the least help that growing can have.
+            let (old, mut bytes) = (stock.rig.flash.geometry(), stock.rig.flash.to_bytes());
+            bytes.resize(bytes.len() + old.erase_size(), 0xff);
+            let longer = Geometry::new(bytes.len(), old.write_size(), old.erase_size(), 1);
+            let flash = Flash::with_geometry(longer);
+            flash.load(&bytes);
+            stock.rig = Rig::unmounted(&flash, stock.rig.config);
+            assert_eq!(stock.rig.grow(), Ok(()));
+            stock.overwrite(25);
+            stock.verify();
+        }
+    }
+}
+
+#[test]
+fn a_full_volume_can_be_wiped_and_grown() {
+    wipe_and_grow_at_the_brim(0..150, &[4], &[6, 8, 9, 12, 16, 24, 40]);
+}
+
+#[test]
+fn so_can_one_of_large_sectors() {
+    wipe_and_grow_at_the_brim(0..60, &[8, 16, 64], &[8, 9, 10, 11, 12]);
 }

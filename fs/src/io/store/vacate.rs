@@ -1,0 +1,69 @@
+//! Emptying one given sector, however full it and the volume are.
+
+use super::Store;
+use crate::error::{Fault, Res};
+use crate::format::geometry::Sector;
+use crate::io::medium::Medium;
+use crate::plan::{self, Load, Step, Survey, Victims};
+
+/// How often a pass is tried that changes nothing, as when a read-back fails.
+pub(super) const TRIES: u32 = 16;
+
+impl<F: Medium, const RAM: usize> Store<F, RAM> {
+    /// What a sector holds, by a census.
+    pub(super) async fn load_of(&mut self, sector: Sector) -> Res<Load> {
+        let mut load = [Load::default()];
+        self.census(&mut Survey::new(sector, &mut load)).await?;
+        let [load] = load;
+        Ok(load)
+    }
+
+    /// Whether a sector is known to hold nothing that any mount could need.
+    pub(super) fn is_unused(&self, sector: Sector) -> bool {
+        let journal = self.journal();
+        !journal.is_closed() && (self.sectors().is_free(sector) || sector == journal.spare())
+    }
+
+    /// Moves everything out of a sector, which may then be erased.
+    pub(super) async fn vacate(&mut self, sector: Sector) -> Res {
+        for _ in 0..TRIES {
+            if self.is_unused(sector) {
+                return Ok(());
+            }
+            // A retired sector never falls free. Its load does not show the upper nodes, but a pass rewrites those.
+            if let Some(victims) = self.prepare_to_empty(sector).await?
+                && self.pass(&victims).await?
+                && !self.load_of(sector).await?.is(Load::ITEMS | Load::LEAVES)
+            {
+                return Ok(());
+            }
+        }
+        Err(Fault::NoSector)
+    }
+
+    /// Makes room for a pass that empties `sector`, and returns its victims. There are none if it has fallen free.
+    pub(super) async fn prepare_to_empty(&mut self, sector: Sector) -> Res<Option<Victims>> {
+        // Each collection frees something, or fails.
+        for _ in 0..4 * u32::from(self.geometry().sectors) {
+            self.call.retries = 0;
+            self.prepare_pass().await?;
+            let load = self.load_of(sector).await?;
+            if self.is_unused(sector) {
+                return Ok(None);
+            } else if sector == self.journal().head_sector() {
+                self.roll().await?;
+            } else if let Some(victims) = self.victims_for(sector, load) {
+                return Ok(Some(victims));
+            } else {
+                self.run(Step::Collect).await?;
+            }
+        }
+        Err(Fault::NoSector)
+    }
+
+    #[inline(never)] // The facts are off the stack during the pass.
+    fn victims_for(&self, sector: Sector, load: Load) -> Option<Victims> {
+        let (facts, mut loads) = (self.facts(), [load]);
+        plan::choose_given(&facts, self.places(), &Survey::new(sector, &mut loads))
+    }
+}
