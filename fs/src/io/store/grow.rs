@@ -84,8 +84,9 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             if self.journal_mut().has_old_label(sector).await {
                 self.device().check()?;
                 self.start_call();
-                self.vacate(sector).await?;
-                self.journal_mut().unlabel(sector).await?;
+                if self.vacate(sector).await? {
+                    self.journal_mut().unlabel(sector).await?;
+                }
             }
         }
         self.device().check()

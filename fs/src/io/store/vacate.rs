@@ -24,31 +24,36 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         !journal.is_closed() && (self.sectors().is_free(sector) || sector == journal.spare())
     }
 
-    /// Moves everything out of a sector, which may then be erased.
-    pub(super) async fn vacate(&mut self, sector: Sector) -> Res {
+    /// Moves everything out of a sector, and says whether it is then to be erased. It is not if making room for that has
+    /// erased it and put it to use again.
+    pub(super) async fn vacate(&mut self, sector: Sector) -> Res<bool> {
         for _ in 0..TRIES {
             if self.is_unused(sector) {
-                return Ok(());
+                return Ok(true);
             }
+            let Some(victims) = self.prepare_to_empty(sector).await? else {
+                return Ok(self.is_unused(sector));
+            };
             // A retired sector never falls free. Its load does not show the upper nodes, but a pass rewrites those.
-            if let Some(victims) = self.prepare_to_empty(sector).await?
-                && self.pass(&victims).await?
+            if self.pass(&victims).await?
                 && !self.load_of(sector).await?.is(Load::ITEMS | Load::LEAVES)
             {
-                return Ok(());
+                return Ok(true);
             }
         }
         Err(Fault::NoSector)
     }
 
-    /// Makes room for a pass that empties `sector`, and returns its victims. There are none if it has fallen free.
+    /// Makes room for a pass that empties `sector`, and returns its victims. There are none if that has emptied it.
     pub(super) async fn prepare_to_empty(&mut self, sector: Sector) -> Res<Option<Victims>> {
+        let erases = self.sectors_mut().erase_count(sector).await;
         // Each collection frees something, or fails.
         for _ in 0..4 * u32::from(self.geometry().sectors) {
             self.call.retries = 0;
             self.prepare_pass().await?;
             let load = self.load_of(sector).await?;
-            if self.is_unused(sector) {
+            let is_reused = self.sectors_mut().erase_count(sector).await > erases;
+            if self.is_unused(sector) || is_reused && !load.is(Load::RETIRED) {
                 return Ok(None);
             } else if sector == self.journal().head_sector() {
                 self.roll().await?;

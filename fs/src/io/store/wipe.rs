@@ -111,8 +111,8 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// Erases the wipe's next sector, unless all in it is alive or newer than the wipe.
     pub(crate) async fn wipe_sector(&mut self, wipe: &mut Wipe) -> Res {
         let sector = Sector(wipe.next as u16);
-        if self.is_unused(sector) || !self.is_clean(sector, Sequence(wipe.since)).await? {
-            self.vacate(sector).await?;
+        let is_due = self.is_unused(sector) || !self.is_clean(sector, Sequence(wipe.since)).await?;
+        if is_due && self.vacate(sector).await? {
             self.dirty = true;
             let is_blank = self.journal_mut().make_blank(sector).await?;
             self.dirty = false;
