@@ -27,13 +27,15 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// Moves everything out of a sector, and says whether it is then to be erased. It is not if making room for that has
     /// erased it and put it to use again.
     pub(super) async fn vacate(&mut self, sector: Sector) -> Res<bool> {
-        for _ in 0..TRIES {
+        for tried in 0..TRIES {
             if self.is_unused(sector) {
                 return Ok(true);
             }
             let Some(victims) = self.prepare_to_empty(sector).await? else {
                 return Ok(self.is_unused(sector));
             };
+            // The last try may have run short of sectors, which a rebuild never does.
+            self.call.rebuilds = tried > 0;
             // A retired sector never falls free. Its load does not show the upper nodes, but a pass rewrites those.
             if self.pass(&victims).await?
                 && !self.load_of(sector).await?.is(Load::ITEMS | Load::LEAVES)

@@ -36,7 +36,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// A full volume has no room for a second copy but the reserve, which only a pass may use. So a pass that empties
     /// the extent's sector commits the shorter copy too.
     pub(crate) async fn shorten(&mut self, body: Id, limit: u32) -> Res {
-        for _ in 0..TRIES {
+        for tried in 0..TRIES {
             let Some(extent) = self.extent_across(body, limit).await? else {
                 return Ok(());
             };
@@ -44,6 +44,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             if let Some(victims) = self.prepare_to_empty(sector).await?
                 && self.extent_across(body, limit).await?.map(|now| now.span) == Some(extent.span)
             {
+                self.call.rebuilds = tried > 0;
                 self.pass_with_copy(&victims, &extent, limit).await?;
             }
         }
@@ -69,9 +70,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             return Ok(());
         }
         // The table has the copy, and the flash has not.
-        self.load_and_recover().await?;
-        self.call.rebuilds = true;
-        Ok(())
+        self.load_and_recover().await
     }
 
     /// Writes the part of an extent before `limit` to a bulk sector.
