@@ -9,10 +9,10 @@ use embedded_io::SeekFrom;
 use norlog::{
     Config, DEFAULT_RAM, Damage, Dir, Entry, Event, File, Keys, Log, LogInfo, LogOptions, Logs,
     Metadata, OpenOptions, Patrol, Record, Records, Report, SMALL_RAM, SectorInfo, Space,
-    Transaction, ValueInfo,
+    Transaction, ValueInfo, Wipe,
 };
 
-use crate::board::{Board, Trouble};
+use crate::board::{Board, Port, Trouble};
 
 /// What any call to the store can fail with.
 pub type Error = norlog::Error<Trouble>;
@@ -37,6 +37,35 @@ fn drive<T>(
 }
 
 macro_rules! api {
+    (
+        reads { $($reads:tt)* }
+        volume { $($others:tt)* }
+        file { $($file:tt)* }
+    ) => {
+        api! { volume { $($reads)* $($others)* } file { $($file)* } }
+        api! { reader { $($reads)* } refuses { $($others)* } file { $($file)* } }
+    };
+    (
+        reader { $(fn $name:ident$(<$life:lifetime>)?($($arg:ident: $type:ty),*) -> $ret:ty;)* }
+        refuses { $(fn $wname:ident($($warg:ident: $wtype:ty),*) -> $wret:ty;)* }
+        file { $(fn $fname:ident($($farg:ident: $ftype:ty),*) -> $fret:ty;)* }
+    ) => {
+        impl Api for norlog::Reader<Port<4>> {
+            $(fn $name$(<$life>)?(&mut self, $($arg: $type),*) -> Result<$ret, Error> {
+                Self::$name(self, $($arg),*)
+            })*
+            $(fn $wname(&mut self, $(_: $wtype),*) -> Result<$wret, Error> {
+                Err(Error::ReadOnly)
+            })*
+            $(fn $fname(&mut self, _: &mut File, $(_: $ftype),*) -> Result<$fret, Error> {
+                Err(Error::ReadOnly)
+            })*
+            fn count(&self, _: Event) -> u64 {
+                0
+            }
+            fn drop_after(&mut self, _: usize) {}
+        }
+    };
     (
         volume { $(fn $name:ident$(<$life:lifetime>)?($($arg:ident: $type:ty),*) -> $ret:ty;)* }
         file { $(fn $fname:ident($($farg:ident: $ftype:ty),*) -> $fret:ty;)* }
@@ -81,8 +110,25 @@ macro_rules! api {
 }
 
 api! {
-    volume {
+    reads {
         fn mount() -> ();
+        fn get(key: &[u8], buffer: &mut [u8]) -> Option<usize>;
+        fn value_info(key: &[u8]) -> Option<ValueInfo>;
+        fn next_key<'a>(keys: &'a mut Keys) -> Option<&'a [u8]>;
+        fn open_log(name: &str) -> Log;
+        fn next_log<'a>(logs: &'a mut Logs) -> Option<&'a str>;
+        fn log_info(log: Log) -> LogInfo;
+        fn next_record(records: &mut Records, buffer: &mut [u8]) -> Option<Record>;
+        fn seq_at_time(log: Log, time: u64) -> u64;
+        fn read_file(path: &str, buffer: &mut [u8]) -> usize;
+        fn stat(path: &str) -> Metadata;
+        fn open_dir(path: &str) -> Dir;
+        fn next_entry<'a>(dir: &'a mut Dir) -> Option<Entry<'a>>;
+        fn attribute(path: &str, id: u8, buffer: &mut [u8]) -> Option<usize>;
+    }
+    volume {
+        fn grow() -> ();
+        fn wipe(wipe: &mut Wipe) -> bool;
         fn mount_or_format() -> ();
         fn is_recovery_due() -> bool;
         fn format() -> ();
@@ -94,34 +140,21 @@ api! {
         fn check(found: &mut dyn FnMut(Damage<'_>)) -> Report;
         fn sectors(visit: &mut dyn FnMut(SectorInfo)) -> ();
         fn put_versioned(key: &[u8], version: u16, value: &[u8]) -> ();
-        fn get(key: &[u8], buffer: &mut [u8]) -> Option<usize>;
         fn delete(key: &[u8]) -> bool;
-        fn value_info(key: &[u8]) -> Option<ValueInfo>;
-        fn next_key<'a>(keys: &'a mut Keys) -> Option<&'a [u8]>;
         fn create_log(name: &str, options: LogOptions) -> Log;
-        fn open_log(name: &str) -> Log;
         fn remove_log(name: &str) -> ();
-        fn next_log<'a>(logs: &'a mut Logs) -> Option<&'a str>;
         fn append(log: Log, data: &[u8]) -> u64;
         fn append_at(log: Log, time: u64, data: &[u8]) -> u64;
-        fn log_info(log: Log) -> LogInfo;
         fn trim_log(log: Log, before: u64) -> ();
         fn clear_log(log: Log) -> ();
-        fn next_record(records: &mut Records, buffer: &mut [u8]) -> Option<Record>;
-        fn seq_at_time(log: Log, time: u64) -> u64;
         fn open(path: &str, options: OpenOptions) -> File;
         fn close(file: File) -> ();
         fn discard(file: File) -> ();
-        fn read_file(path: &str, buffer: &mut [u8]) -> usize;
         fn write_file(path: &str, data: &[u8]) -> ();
         fn create_dir(path: &str) -> ();
         fn remove(path: &str) -> ();
         fn rename(from: &str, to: &str) -> ();
-        fn stat(path: &str) -> Metadata;
-        fn open_dir(path: &str) -> Dir;
-        fn next_entry<'a>(dir: &'a mut Dir) -> Option<Entry<'a>>;
         fn set_attribute(path: &str, id: u8, data: &[u8]) -> ();
-        fn attribute(path: &str, id: u8, buffer: &mut [u8]) -> Option<usize>;
         fn remove_attribute(path: &str, id: u8) -> bool;
         fn commit(transaction: &mut Transaction<'_>) -> ();
     }
@@ -161,4 +194,10 @@ pub(crate) fn start(board: &Board, config: Config) -> Box<dyn Api> {
         _ if setup.small_ram => build::<SMALL_RAM>(board, config),
         _ => build::<DEFAULT_RAM>(board, config),
     }
+}
+
+/// A bootloader's reader, which is told nothing but the range.
+pub(crate) fn start_reader(board: &Board) -> Box<dyn Api> {
+    let config = Config::new().range(board.setup.range());
+    Box::new(norlog::Reader::new(board.port::<4>(false), config))
 }

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use embedded_io::SeekFrom;
 use norlog::{
     Config, File, Keys, Kind, Log, LogOptions, Logs, MAX_ATTRIBUTE_LEN, MAX_RECORD_LEN,
-    MAX_VALUE_LEN, OpenOptions, Patrol, Records, Transaction,
+    MAX_VALUE_LEN, OpenOptions, Patrol, Records, Transaction, Wipe,
 };
 
 use crate::api::{self, Api, Error};
@@ -21,6 +21,9 @@ pub(crate) struct Firmware {
     /// Firmware opens a log once and keeps the handle.
     logs: BTreeMap<String, Log>,
     patrol: Patrol,
+    wipe: Wipe,
+    /// How many wipes have come to their end.
+    pub wipes: u64,
     buffer: Vec<u8>,
 }
 
@@ -45,11 +48,22 @@ fn log_options(limit: Limit) -> LogOptions {
 
 impl Firmware {
     pub fn start(board: &Board, config: Config) -> Self {
+        Self::on(api::start(board, config))
+    }
+
+    /// A bootloader, which can only read.
+    pub fn start_reader(board: &Board) -> Self {
+        Self::on(api::start_reader(board))
+    }
+
+    fn on(api: Box<dyn Api>) -> Self {
         Self {
-            api: api::start(board, config),
+            api,
             files: Default::default(),
             logs: BTreeMap::new(),
             patrol: Patrol::new(),
+            wipe: Wipe::new(),
+            wipes: 0,
             buffer: Vec::new(),
         }
     }
@@ -130,6 +144,16 @@ impl Firmware {
             Op::Commit(ops) => self.commit(ops),
             Op::Maintain => self.api.maintain().map(drop),
             Op::Patrol => self.api.patrol(&mut self.patrol).map(drop),
+            Op::Wipe(steps) => {
+                for _ in 0..*steps {
+                    if !self.api.wipe(&mut self.wipe)? {
+                        self.wipes += 1;
+                        break;
+                    }
+                }
+                Ok(())
+            }
+            Op::Grow(_) => self.api.grow(),
             Op::Format => {
                 (self.files, self.logs) = Default::default();
                 self.api.format()

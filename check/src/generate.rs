@@ -25,6 +25,10 @@ pub struct Mix {
     pub maintain: usize,
     /// Steps of a patrol.
     pub patrol: usize,
+    /// Steps of a wipe, and whole ones.
+    pub wipe: usize,
+    /// Growths, while the volume has room for them.
+    pub grow: usize,
     /// How many different keys there are. There are about as many paths.
     pub names: usize,
     /// The usual upper limit on one piece of data. One in 16 goes up to 8 times as far.
@@ -42,6 +46,8 @@ impl Mix {
         transactions: 2,
         maintain: 1,
         patrol: 0,
+        wipe: 0,
+        grow: 0,
         names: 16,
         size: 200,
     };
@@ -70,6 +76,8 @@ impl Mix {
             transactions,
             maintain: dice.pick(&[0, 0, 1, 3]),
             patrol: 0,
+            wipe: 0,
+            grow: 0,
             names: dice.pick(&[2, 4, 4, 8, 16, 200]),
             size: dice.pick(&[8, 60, 200, 200, 700, 2500]),
         }
@@ -77,6 +85,9 @@ impl Mix {
 
     /// The next call of this workload.
     pub fn next(&self, dice: &mut Dice<'_>, checker: &Checker) -> Op {
+        let setup = checker.setup();
+        // A volume with several worn sectors may have none left for the header that makes it grow.
+        let may_grow = setup.room > 0 && self.grow > 0 && checker.worn_sectors().len() <= 1;
         let kind = dice.weighted(&[
             self.keys,
             self.logs,
@@ -86,6 +97,8 @@ impl Mix {
             self.maintain,
             self.stream,
             self.patrol,
+            self.wipe,
+            if may_grow { self.grow } else { 0 },
         ]);
         let mut generator = Generator {
             mix: *self,
@@ -101,7 +114,9 @@ impl Mix {
             4 => generator.transaction(model),
             5 => Op::Maintain,
             6 => generator.stream_op(model),
-            _ => Op::Patrol,
+            7 => Op::Patrol,
+            8 => Op::Wipe(dice.pick(&[1, 3, 8, usize::MAX])),
+            _ => Op::Grow(setup.sectors + dice.pick(&[1, 1, 2, 9]).min(setup.room)),
         }
     }
 }

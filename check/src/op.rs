@@ -138,6 +138,10 @@ pub enum Op {
     Maintain,
     /// One step of the firmware's patrol, which starts again at each boot.
     Patrol,
+    /// Up to so many steps of the firmware's wipe, which starts again at each boot.
+    Wipe(usize),
+    /// Starts firmware whose range has so many sectors, and grows the volume to that. Later boots finish the job.
+    Grow(u32),
     /// Takes a census, and reports the space.
     Space,
     /// Counts what is damaged.

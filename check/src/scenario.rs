@@ -107,7 +107,11 @@ impl Hazards {
             let may_linger = op.parts().iter().all(|op| {
                 !matches!(
                     op,
-                    Op::Format | Op::CreateLog(..) | Op::RemoveLog(_) | Op::Append(..)
+                    Op::Format
+                        | Op::Grow(_)
+                        | Op::CreateLog(..)
+                        | Op::RemoveLog(_)
+                        | Op::Append(..)
                 )
             });
             return match dice.below(4) {
@@ -213,6 +217,14 @@ impl Scenario {
         self
     }
 
+    /// The same with wipes, and room to grow into.
+    #[must_use]
+    pub fn with_wipes_and_growths(mut self, dice: &mut Dice<'_>) -> Self {
+        (self.mix.wipe, self.mix.grow) = (dice.pick(&[0, 1, 4]), 1);
+        self.setup.room = dice.pick(&[0, 1, 3, 12]);
+        self
+    }
+
     /// Takes steps on a fresh volume for as long as `more` says, and then finishes the check.
     pub fn run(&self, dice: &mut Dice<'_>, mut more: impl FnMut(&Dice<'_>) -> bool) -> Tally {
         let mut checker = Checker::new(self.setup, dice.word());
@@ -230,7 +242,7 @@ impl Scenario {
 }
 
 /// One episode of the long campaign. Everything in it follows from `seed`. Every fifth may have bad
-/// reads, patrols and repairs, every 32nd erases in the background, and every 16th is a busy device's.
+/// reads, patrols and repairs, every seventh wipes and growths, every 32nd erases in the background, and every 16th is a busy device's.
 pub fn episode(seed: u64) -> Tally {
     if seed % 16 == 9 {
         return busy_episode(seed);
@@ -239,6 +251,9 @@ pub fn episode(seed: u64) -> Tally {
     let mut scenario = Scenario::any(&mut dice);
     if seed.is_multiple_of(5) {
         scenario = scenario.with_extras(&mut dice);
+    }
+    if seed % 7 == 3 {
+        scenario = scenario.with_wipes_and_growths(&mut dice);
     }
     if seed % 32 == 15 {
         scenario.setup = scenario
@@ -253,5 +268,6 @@ pub fn episode(seed: u64) -> Tally {
 pub fn fuzz_operations(input: &[u8]) -> Tally {
     let mut dice = Dice::from_bytes(input);
     let scenario = Scenario::any(&mut dice).with_extras(&mut dice);
+    let scenario = scenario.with_wipes_and_growths(&mut dice);
     scenario.run(&mut dice, |dice| dice.has_bytes())
 }

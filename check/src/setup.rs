@@ -12,6 +12,8 @@ use crate::Dice;
 pub struct Setup {
     /// Sectors in the volume.
     pub sectors: u32,
+    /// Sectors behind those that it may grow into.
+    pub room: u32,
     /// The erase unit.
     pub sector_size: u32,
     /// The write unit.
@@ -33,6 +35,7 @@ impl Setup {
     pub const fn new(sectors: u32) -> Self {
         Self {
             sectors,
+            room: 0,
             sector_size: 4096,
             write_size: 1,
             small_ram: false,
@@ -46,6 +49,21 @@ impl Setup {
     /// The same with another write unit.
     pub const fn write_size(self, write_size: u32) -> Self {
         Self { write_size, ..self }
+    }
+
+    /// The same with so many sectors to grow into.
+    pub const fn room(self, room: u32) -> Self {
+        Self { room, ..self }
+    }
+
+    /// The same once the volume has so many sectors.
+    pub(crate) const fn grown_to(self, sectors: u32) -> Self {
+        let room = self.room + self.sectors - sectors;
+        Self {
+            sectors,
+            room,
+            ..self
+        }
     }
 
     /// The same with the smallest RAM setting.
@@ -80,6 +98,7 @@ impl Setup {
         let large = sectors >= 8 && dice.one_in(12);
         Self {
             sectors,
+            room: 0,
             sector_size: if large { 8192 } else { 4096 },
             write_size: dice.pick(&[1, 1, 1, 1, 2, 4, 8, 16, 32]),
             small_ram: dice.one_in(3),
@@ -99,14 +118,14 @@ impl Setup {
     pub(crate) fn capacity(&self) -> u32 {
         match self.chip {
             Some((part, _)) => part.capacity() as u32,
-            None => self.size() + 2 * self.sector_size,
+            None => self.size() + (self.room + 2) * self.sector_size,
         }
     }
 
     /// Where the volume lies on the flash.
     pub fn range(&self) -> Range<u32> {
         let start = match self.chip {
-            Some(_) => self.capacity() - self.size(),
+            Some(_) => self.capacity() - self.size() - self.room * self.sector_size,
             None => self.sector_size,
         };
         start..start + self.size()

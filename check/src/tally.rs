@@ -4,6 +4,8 @@ use std::fmt;
 
 use norlog::Event;
 
+use crate::op::Op;
+
 /// What has happened so far.
 #[derive(Clone, Debug, Default)]
 pub struct Tally {
@@ -15,6 +17,10 @@ pub struct Tally {
     pub cuts_in_recovery: u64,
     /// The cuts, of either kind, that tore an erase.
     pub torn_erases: u64,
+    /// The cuts that interrupted a wipe.
+    pub cuts_in_wipes: u64,
+    /// Those that interrupted a growth.
+    pub cuts_in_growths: u64,
     /// Losses of power while an erase was in the background.
     pub cuts_in_background: u64,
     /// Resets of the MCU alone at such a time.
@@ -47,6 +53,12 @@ pub struct Tally {
     pub audits: u64,
     /// Mounts that were repairs.
     pub repairs: u64,
+    /// Wipes that came to their end.
+    pub wipes: u64,
+    /// Times that the volume was grown.
+    pub growths: u64,
+    /// Comparisons of a `Reader` with a read-only mount.
+    pub readers: u64,
     /// Boots at which a twin was asked whether recovery is due: how often it said no, and yes.
     pub forecasts: [u64; 2],
     pub(crate) events: [u64; Event::ALL.len()],
@@ -67,6 +79,11 @@ impl Tally {
     pub fn count(&self, event: Event) -> u64 {
         let index = Event::ALL.iter().position(|&listed| listed == event);
         self.events[index.expect("every event is listed")]
+    }
+
+    pub(crate) fn note_cut_in(&mut self, op: &Op, is_cut: bool) {
+        self.cuts_in_wipes += u64::from(is_cut && matches!(op, Op::Wipe(_)));
+        self.cuts_in_growths += u64::from(is_cut && matches!(op, Op::Grow(_)));
     }
 
     /// Adds the counts of `other`.
@@ -91,6 +108,11 @@ impl Tally {
         self.rolled_forward += other.rolled_forward;
         self.audits += other.audits;
         self.repairs += other.repairs;
+        self.cuts_in_wipes += other.cuts_in_wipes;
+        self.cuts_in_growths += other.cuts_in_growths;
+        self.wipes += other.wipes;
+        self.growths += other.growths;
+        self.readers += other.readers;
         self.forecasts = [0, 1].map(|due| self.forecasts[due] + other.forecasts[due]);
         for (sum, count) in self.events.iter_mut().zip(other.events) {
             *sum += count;
@@ -113,6 +135,8 @@ impl fmt::Display for Tally {
             ("  in calls", self.cuts_in_calls),
             ("  in recovery", self.cuts_in_recovery),
             ("  that tore an erase", self.torn_erases),
+            ("  in a wipe", self.cuts_in_wipes),
+            ("  in a growth", self.cuts_in_growths),
             ("background erases cut", self.cuts_in_background),
             ("  or met by an MCU reset", self.resets_in_erases),
             ("flash errors", self.errors),
@@ -129,6 +153,9 @@ impl fmt::Display for Tally {
             ("    and by a twin", self.twins),
             ("  refused as WornOut", self.worn_out),
             ("whole-volume comparisons", self.comparisons),
+            ("comparisons of readers", self.readers),
+            ("wipes finished", self.wipes),
+            ("growths", self.growths),
             ("recovery said not due", self.forecasts[0]),
             ("recovery said due", self.forecasts[1]),
             ("boots by repair", self.repairs),

@@ -17,6 +17,9 @@ impl Checker {
         self.legal.iter_mut().for_each(Model::reboot);
         self.legal.dedup();
         self.restart();
+        if !self.settled {
+            self.compare_readers();
+        }
         if !self.settled && self.tally.comparisons % 8 == 7 {
             self.look_read_only();
         }
@@ -30,7 +33,9 @@ impl Checker {
         while !self.mount(faults.next()) {
             if !self.flash().is_powered() {
                 self.tally.cuts_in_recovery += 1;
+                self.tally.cuts_in_growths += u64::from(self.growing);
                 self.restart();
+                self.compare_readers();
             }
         }
         if is_firm && self.clean && !self.harm.any() {
@@ -70,7 +75,10 @@ impl Checker {
             && !self.formatting
             && self.worn_sectors().len() <= 1;
         let misreads = self.flash().misreads();
+        let grows = self.growing || self.has_grown && !self.formatting && turn.is_multiple_of(3);
+        let repairs = repairs && !grows;
         let (result, struck) = self.under(fault, |firmware| match (repairs, formats) {
+            _ if grows => firmware.api.grow(),
             (true, _) => firmware.repair(),
             (_, true) => firmware.api.mount_or_format(),
             _ => firmware.api.mount(),
@@ -90,11 +98,15 @@ impl Checker {
         }
         let powered = self.flash().is_powered();
         self.formatting &= !powered;
+        self.growing &= !powered;
         powered
     }
 
     /// A read-only mount must show a legal state and write nothing. It settles nothing.
     pub(super) fn look_read_only(&mut self) {
+        if self.growing {
+            return;
+        }
         let writes = self.board.writes();
         let mut reader = Firmware::start(&self.board, self.setup().config().read_only());
         match reader.api.mount() {
@@ -122,7 +134,7 @@ impl Checker {
     /// Finds out what became of the interrupted calls, if there are any.
     pub(super) fn settle(&mut self) {
         // A failed format leaves nothing mounted, and only a reboot tells stale handles apart.
-        if self.formatting || self.legal.len() > 16 && !self.harm.spent {
+        if self.formatting || self.growing || self.legal.len() > 16 && !self.harm.spent {
             self.reboot(&[]);
         } else if !self.settled {
             self.compare();

@@ -7,6 +7,7 @@
 mod audit;
 mod boot;
 mod damage;
+mod grow;
 mod sweep;
 mod twin;
 mod wear;
@@ -40,6 +41,10 @@ pub struct Checker {
     clean: bool,
     /// A format was interrupted, so the next mount may find no volume.
     formatting: bool,
+    /// The range has been lengthened, and the volume has not been mounted since.
+    growing: bool,
+    /// It has been at some time, so the firmware may call `grow` in any boot.
+    has_grown: bool,
     /// An attribute has been set, so comparisons must ask for them.
     attributes: bool,
     /// Only a twin is asked about space.
@@ -68,7 +73,9 @@ impl Checker {
 
     /// A blank flash, for which the first call must be [`Op::Format`].
     pub fn unformatted(setup: Setup, seed: u64) -> Self {
-        Self::on(Board::new(setup, seed), vec![Model::default()])
+        let board = Board::new(setup, seed);
+        grow::leave_remains(&board);
+        Self::on(board, vec![Model::default()])
     }
 
     fn on(board: Board, legal: Vec<Model>) -> Self {
@@ -82,6 +89,8 @@ impl Checker {
             struck: false,
             clean: false,
             formatting: false,
+            growing: false,
+            has_grown: false,
             attributes: false,
             hands_off: false,
             twin_space: None,
@@ -101,6 +110,7 @@ impl Checker {
         let mut branch = Self::on(board, legal);
         branch.settled = self.settled;
         branch.formatting = self.formatting;
+        (branch.growing, branch.has_grown) = (self.growing, self.has_grown);
         branch.attributes = self.attributes;
         branch.harm = self.harm.clone();
         branch.leeway = self.leeway;
@@ -129,6 +139,7 @@ impl Checker {
     /// What has happened so far.
     pub fn tally(&self) -> Tally {
         let mut tally = self.tally.clone();
+        tally.wipes += self.firmware.wipes;
         for (sum, &event) in tally.events.iter_mut().zip(Event::ALL.iter()) {
             *sum += self.firmware.api.count(event);
         }
@@ -254,10 +265,15 @@ impl Checker {
         if let Op::CreateLog(_, limit) = op {
             self.leeway.allow_for(*limit);
         }
+        if let Op::Grow(sectors) = op {
+            self.update_firmware(*sectors);
+        }
         let (writes, misreads) = (self.board.writes(), self.flash().misreads());
         let (result, struck) = self.under(fault, |firmware| firmware.perform(op));
         let misread = self.flash().misreads() > misreads;
         self.tally.cuts_in_calls += u64::from(!self.flash().is_powered());
+        self.tally.note_cut_in(op, !self.flash().is_powered());
+        self.growing &= result.is_err() || !self.flash().is_powered();
         self.tally.misreads_in_calls += u64::from(misread);
         self.clean |= !(struck || misread) && self.board.writes() > writes;
         self.judge(op, &result, struck, fault);
@@ -291,6 +307,10 @@ impl Checker {
                 self.tally.worn_out += 1;
                 self.require_wear_to_excuse(op, result);
                 self.interrupt(op, |_, _| true);
+            }
+            Err(Error::NotWiped { sectors }) => {
+                let worn = self.worn_sectors();
+                assert!(*sectors <= worn.len(), "{result:?} with only {worn:?} worn");
             }
             Ok(Reply::Space(space)) => self.require_twin_to_report(*space),
             Err(Error::Full) => self.judge_full(op, struck),

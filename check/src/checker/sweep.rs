@@ -90,6 +90,8 @@ impl Sweep {
                 branch.remember(Step::Strike(op.clone(), Fault::Cut(nth, tear), Vec::new()));
                 (branch.settled, branch.struck) = (false, true);
                 branch.formatting |= *op == Op::Format;
+                branch.growing |= matches!(op, Op::Grow(_));
+                branch.tally.note_cut_in(op, true);
                 branch.tally.torn_erases = erase.into();
                 branch.tally.cuts_in_recovery = in_recovery.into();
                 branch.tally.cuts_in_calls = (!in_recovery).into();
@@ -106,6 +108,7 @@ impl Sweep {
         branch.remember(Step::Reboot(drift));
         branch.flash().set_drift(drift);
         branch.restart();
+        branch.compare_readers();
         if self.dice.one_in(4) {
             branch.look_read_only();
         }

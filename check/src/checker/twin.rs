@@ -50,17 +50,45 @@ impl Checker {
         }
     }
 
-    /// `is_recovery_due` must write nothing, and say whether the mount that follows writes. The twin's
-    /// weak bits hold still, so that both see the same.
-    pub(super) fn require_true_forecast(&mut self) {
-        if self.harm.worn || self.formatting {
-            return;
-        }
-        let board = self.board.fork();
-        let drifts = [Drift::AsLeft, Drift::Ones, Drift::Zeros];
+    /// A copy of the board whose weak bits hold still, so that two boots see the same.
+    fn still_copy(&self) -> Board {
+        let (board, drifts) = (
+            self.board.fork(),
+            [Drift::AsLeft, Drift::Ones, Drift::Zeros],
+        );
         board
             .flash
             .set_drift(drifts[self.tally.calls as usize % drifts.len()]);
+        board
+    }
+
+    /// A bootloader's reader must show just what a read-only mount does, or give the same error.
+    pub(super) fn compare_readers(&mut self) {
+        // Until a growth has finished, the range may have labels of any geometry.
+        if self.growing {
+            return;
+        }
+        let board = self.still_copy();
+        let look = |mut firmware: Firmware| {
+            firmware.api.mount()?;
+            firmware.observe(self.attributes)
+        };
+        let mounted = look(Firmware::start(&board, board.setup.config().read_only()));
+        match (mounted, look(Firmware::start_reader(&board))) {
+            (Ok(mounted), Ok(read)) if mounted != read => {
+                panic!("the reader differs:\n{}", mounted.differences(&read))
+            }
+            (mounted, read) => assert_eq!(mounted.err(), read.err(), "the reader differs"),
+        }
+        self.tally.readers += 1;
+    }
+
+    /// `is_recovery_due` must write nothing, and say whether the mount that follows writes.
+    pub(super) fn require_true_forecast(&mut self) {
+        if self.harm.worn || self.formatting || self.growing {
+            return;
+        }
+        let board = self.still_copy();
         let mut twin = Firmware::start(&board, board.setup.config());
         let writes = board.flash.stats().writes();
         let is_due = twin

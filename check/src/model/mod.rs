@@ -104,7 +104,8 @@ impl Model {
                 ops.iter().try_for_each(|op| next.apply(op).map(drop))?;
                 *self = next;
             }
-            Op::Maintain | Op::Patrol | Op::Space => {}
+            Op::Maintain | Op::Patrol | Op::Wipe(_) | Op::Space => {}
+            Op::Grow(_) => self.reboot(),
             Op::Check => return Ok(Reply::Number(0)),
             Op::Format => *self = Self::default(),
         }
@@ -121,7 +122,7 @@ impl Model {
         match (op, op.slot()) {
             (Op::Open(slot, ..), _) => self.forget(*slot),
             (Op::Close(slot) | Op::Discard(slot), _) => self.discard(*slot),
-            (Op::Format, _) => self.reboot(),
+            (Op::Format | Op::Grow(_), _) => self.reboot(),
             (_, Some(slot)) => _ = self.touch(slot),
             _ => {}
         }
@@ -156,7 +157,7 @@ impl Model {
                 [&mut old, &mut new].into_iter().for_each(|s| s.spoil(slot));
                 states.extend([self.clone(), old, new]);
             }
-            (Op::Open(..) | Op::Format, _) => {}
+            (Op::Open(..) | Op::Format | Op::Grow(_), _) => {}
             _ => {
                 let mut partial = self.clone();
                 for part in op.parts() {

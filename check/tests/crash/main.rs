@@ -16,6 +16,7 @@ mod model;
 mod parts;
 mod recovery;
 mod sweeps;
+mod upkeep;
 mod wear;
 mod wear_when_full;
 

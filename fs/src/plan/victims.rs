@@ -136,7 +136,8 @@ pub(crate) fn choose_given(facts: &Facts, places: Places, survey: &Survey<'_>) -
     let (rates, shares_slots) = (facts.rates, facts.rates.geometry.shares_slots());
     // With slots to share, the reserve has a bulk sector besides.
     let sectors = sectors_to_fill(facts) + u32::from(shares_slots && load.is(Load::LARGE));
-    let room = facts.head_room.saturating_sub(rates.pass_overhead()) + sectors * rates.max_transaction();
+    let room =
+        facts.head_room.saturating_sub(rates.pass_overhead()) + sectors * rates.max_transaction();
     let fits = load.cost() <= room && (shares_slots || !load.is(Load::LARGE | Load::PINNED));
     let mut victims = Victims::none(sector).with(sector, load, 0);
     victims.goal = Goal::Level;

@@ -16,7 +16,11 @@ fn range(len: usize) -> Config {
 
 /// A well used volume of 64 KiB, on a chip of 256.
 fn small_volume(flash: &Flash) -> Contents {
-    churn(&mut Rig::format(flash, range(64 * KIB)).volume, 1, 100 * KIB)
+    churn(
+        &mut Rig::format(flash, range(64 * KIB)).volume,
+        1,
+        100 * KIB,
+    )
 }
 
 fn grown(flash: &Flash, config: Config) -> Rig {
@@ -29,7 +33,11 @@ fn grown(flash: &Flash, config: Config) -> Rig {
 fn a_grown_volume_has_all_it_had_and_the_room_and_even_wear_of_a_new_one() {
     for (write_size, sector) in [(1, 4), (8, 4), (32, 4), (4, 8)] {
         let flash = Flash::with_geometry(Geometry::new(256 * KIB, write_size, sector * KIB, 1));
-        let config = |len| range(len).write_size(write_size as u32).sector_size((sector * KIB) as u32);
+        let config = |len| {
+            range(len)
+                .write_size(write_size as u32)
+                .sector_size((sector * KIB) as u32)
+        };
         let mut rig = Rig::format(&flash, config(96 * KIB));
         let contents = churn(&mut rig.volume, 1, 200 * KIB);
         flash.set_partition(START as u32..(START + 192 * KIB) as u32);
@@ -40,11 +48,21 @@ fn a_grown_volume_has_all_it_had_and_the_room_and_even_wear_of_a_new_one() {
         let before = flash.erase_counts();
         let contents = churn(&mut rig.volume, 2, 2 * MIB);
         rig.holds(&contents);
-        let erases = flash.erase_counts().into_iter().zip(before).map(|(now, then)| now - then);
-        let erases: Vec<u32> = erases.skip(START / KIB / sector).take(192 / sector).collect();
+        let erases = flash
+            .erase_counts()
+            .into_iter()
+            .zip(before)
+            .map(|(now, then)| now - then);
+        let erases: Vec<u32> = erases
+            .skip(START / KIB / sector)
+            .take(192 / sector)
+            .collect();
         let (old, new) = erases.split_at(96 / sector);
         assert!(new.iter().all(|&count| count > 0), "{erases:?}");
-        assert!(new.iter().sum::<u32>() * 10 >= old.iter().sum::<u32>() * 9, "{erases:?}");
+        assert!(
+            new.iter().sum::<u32>() * 10 >= old.iter().sum::<u32>() * 9,
+            "{erases:?}"
+        );
     }
 }
 
@@ -161,7 +179,9 @@ fn after_a_cut_the_next_firmware_may_mount_plainly_or_grow_further() {
                 *mounts += 1;
             }
         }
-        grown(&flash, range(128 * KIB)).contents().assert_is(&expected);
+        grown(&flash, range(128 * KIB))
+            .contents()
+            .assert_is(&expected);
     }
     assert!(mounts.iter().all(|&count| count > 0), "{mounts:?}");
 }

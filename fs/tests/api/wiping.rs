@@ -66,7 +66,8 @@ fn plant_in_logs(rig: &mut Rig) {
     for logs in [&[alone][..], &in_turn] {
         for round in 0..300 {
             let record = if round < 290 { secret(9) } else { plain(3, 9) };
-            logs.iter().for_each(|&log| _ = rig.append(log, &record).unwrap());
+            logs.iter()
+                .for_each(|&log| _ = rig.append(log, &record).unwrap());
         }
         logs.iter().for_each(|&log| rig.trim_log(log, 290).unwrap());
     }
@@ -243,7 +244,8 @@ fn a_format_can_wipe_whatever_the_range_held_and_nothing_else() {
         let mut rig = Rig::unmounted(&flash, config);
         if is_volume {
             rig.format().unwrap();
-            rig.put(b"password", &secret(random.within(8..=40))).unwrap();
+            rig.put(b"password", &secret(random.within(8..=40)))
+                .unwrap();
         }
         rig.format_and_wipe().unwrap();
         let mut bytes = flash.to_bytes();

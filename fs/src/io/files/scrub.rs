@@ -28,7 +28,11 @@ impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
     }
 
     #[inline(never)]
-    async fn lowest_unfolded(&mut self, mut bodies: Range<u32>, entry: &mut Key) -> Res<Option<Inode>> {
+    async fn lowest_unfolded(
+        &mut self,
+        mut bodies: Range<u32>,
+        entry: &mut Key,
+    ) -> Res<Option<Inode>> {
         let (mut key, mut lowest) = (Key::new(space::ENTRY, &[]), None);
         while let Some(span) = self.store.seek(&mut key, 1, Towards::Next).await? {
             if !span.is_flagged() {
@@ -60,8 +64,14 @@ impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
             .await?;
         let mut draft = Draft::covered();
         while self.draft(&mut draft).await? {
-            self.stage_cut(&mut draft, body, Part::Extent, chunk.position..u32::MAX, true)
-                .await?;
+            self.stage_cut(
+                &mut draft,
+                body,
+                Part::Extent,
+                chunk.position..u32::MAX,
+                true,
+            )
+            .await?;
             self.stage_extent(&mut draft, &chunk, kept).await;
         }
         Ok(())

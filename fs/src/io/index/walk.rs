@@ -97,7 +97,11 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
     }
 
     /// The same, and the leaf is read. For a census, the sectors of all nodes are marked as in use.
-    pub(crate) async fn read_leaf(&mut self, walk: &mut Walk, purpose: Purpose) -> Res<Option<Child>> {
+    pub(crate) async fn read_leaf(
+        &mut self,
+        walk: &mut Walk,
+        purpose: Purpose,
+    ) -> Res<Option<Child>> {
         let child = self.next_leaf(walk, purpose).await?;
         if let Some(Child::Leaf(span)) = child {
             self.open_leaf(walk, span).await?;

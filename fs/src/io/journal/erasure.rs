@@ -42,7 +42,9 @@ impl<F: Medium, const RAM: usize> Journal<F, RAM> {
 
     async fn reads_blank(&mut self, sector: Sector) -> Res<bool> {
         let (geometry, device) = (self.geometry(), self.device());
-        let is_blank = device.is_blank(geometry.start(sector), geometry.end(sector)).await;
+        let is_blank = device
+            .is_blank(geometry.start(sector), geometry.end(sector))
+            .await;
         device.check().map(|()| is_blank)
     }
 
@@ -58,7 +60,10 @@ impl<F: Medium, const RAM: usize> Journal<F, RAM> {
                 self.device().write(start + offset, &[0; PROBE_LEN]).await;
                 self.device().take_failure();
             }
-            ensure(!self.is_labelled(sector, offset).await, Fault::WriteProtected)?;
+            ensure(
+                !self.is_labelled(sector, offset).await,
+                Fault::WriteProtected,
+            )?;
         }
         self.device().check()
     }

@@ -34,10 +34,14 @@ fn geometry_of(label: &Label, range: Geometry) -> Option<Geometry> {
 impl<F: Medium, const RAM: usize> Journal<F, RAM> {
     /// Looks for a shorter volume at the start of the range. This only reads.
     pub(crate) async fn find_growth(&mut self) -> Res<Option<Growth>> {
-        let (range, mut from) = (self.geometry(), self.geometry());
+        let (range, mut from, mut newest) = (self.geometry(), self.geometry(), None::<Label>);
         self.each_label(|label| {
-            let found = geometry_of(&label, range);
-            from = found.filter(|found| found.sectors < from.sectors).unwrap_or(from);
+            if let Some(found) = geometry_of(&label, range) {
+                from.sectors = from.sectors.min(found.sectors);
+                newest = newest
+                    .filter(|newest| newest.sequence > label.sequence)
+                    .or(Some(label));
+            }
         })
         .await;
         self.device().check()?;
@@ -45,25 +49,12 @@ impl<F: Medium, const RAM: usize> Journal<F, RAM> {
             return Ok(None);
         }
         self.device().set_geometry(from);
-        let mut last_old = Sequence::NONE;
-        self.each_label(|label| {
-            if geometry_of(&label, range) == Some(from) {
-                last_old = last_old.max(label.sequence);
-            }
-        })
-        .await;
-        let mut newer: Option<[Label; 2]> = None;
-        self.each_label(|label| {
-            if label.sequence > last_old {
-                let [first, last] = newer.get_or_insert([label; 2]);
-                if label.sequence < first.sequence {
-                    *first = label;
-                } else if label.sequence > last.sequence {
-                    *last = label;
-                }
-            }
-        })
-        .await;
+        let mut newer = self.newer_labels().await;
+        // A label that a cut erase has left weak can show again long after a growth has finished.
+        if newer.is_none() && !self.has_sound_sector().await {
+            let newest = newest.filter(|label| label.volume_size() > from.size());
+            newer = newest.map(|label| [label; 2]);
+        }
         self.device().check()?;
         let started = newer.map(|[first, last]| {
             let to = geometry_of(&last, range).filter(|to| to.sectors <= range.sectors);
@@ -73,7 +64,45 @@ impl<F: Medium, const RAM: usize> Journal<F, RAM> {
                 newest: last.sector,
             })
         });
-        started.transpose().map(|started| Some(Growth { from, started }))
+        started
+            .transpose()
+            .map(|started| Some(Growth { from, started }))
+    }
+
+    /// The first and the last label for a longer volume that are newer than all for this one.
+    async fn newer_labels(&mut self) -> Option<[Label; 2]> {
+        let (size, mut last_own) = (self.geometry().size(), Sequence::NONE);
+        self.each_label(|label| {
+            if label.volume_size() == size {
+                last_own = last_own.max(label.sequence);
+            }
+        })
+        .await;
+        let mut newer: Option<[Label; 2]> = None;
+        self.each_label(|label| {
+            if label.sequence > last_own && label.volume_size() > size {
+                let [first, last] = newer.get_or_insert([label; 2]);
+                if label.sequence < first.sequence {
+                    *first = label;
+                } else if label.sequence > last.sequence {
+                    *last = label;
+                }
+            }
+        })
+        .await;
+        newer
+    }
+
+    /// Whether any sector has this volume's label, and the count that a cut erase takes.
+    async fn has_sound_sector(&mut self) -> bool {
+        for sector in (0..self.geometry().sectors).map(Sector) {
+            if self.read_label(sector).await.is_ok()
+                && self.sectors.erase_count(sector).await.is_some()
+            {
+                return true;
+            }
+        }
+        false
     }
 
     /// Whether a sector has the label of a shorter volume, by one reading.

@@ -39,7 +39,10 @@ impl<F: Medium, const RAM: usize> LogFace<'_, F, RAM> {
         while place.seq < old.floor && self.step_in_run(&run, &mut place).await?.is_some() {}
         // A repair may have taken out all the records that the trim had left of it.
         let len = run.span.len().saturating_sub(place.offset);
-        ensure(place.seq == old.floor || place.seq < old.floor && len == 0, Fault::Corrupt)?;
+        ensure(
+            place.seq == old.floor || place.seq < old.floor && len == 0,
+            Fault::Corrupt,
+        )?;
         let rest = Run {
             log: log.0,
             seq: old.floor,

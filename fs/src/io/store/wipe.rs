@@ -142,9 +142,17 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         let (geometry, mut walk) = (self.geometry(), Walk::START);
         let start = geometry.data(sector);
         let (mut len, mut end) = (0, start);
-        while self.index.read_leaf(&mut walk, Purpose::Lookup).await?.is_some() {
+        while self
+            .index
+            .read_leaf(&mut walk, Purpose::Lookup)
+            .await?
+            .is_some()
+        {
             while let Some(span) = self.index.next_entry(&mut walk).await? {
-                if let Some(item) = span.live().filter(|item| geometry.sector_of(item.at) == sector) {
+                if let Some(item) = span
+                    .live()
+                    .filter(|item| geometry.sector_of(item.at) == sector)
+                {
                     let taken = geometry.align(item.len());
                     (len, end) = (len + taken, end.max(item.at + taken));
                 }

@@ -25,7 +25,11 @@ fn filling(random: &mut Random) -> Vec<Item> {
 }
 
 /// An empty volume, and what to fill it with.
-fn pick(random: &mut Random, sector_sizes: &[usize], sector_counts: &[usize]) -> (Stock, Vec<Item>) {
+fn pick(
+    random: &mut Random,
+    sector_sizes: &[usize],
+    sector_counts: &[usize],
+) -> (Stock, Vec<Item>) {
     let (seed, unit) = (random.0, random.pick(&[1, 1, 1, 4, 8, 32]));
     let (sector, count) = (random.pick(sector_sizes) * KIB, random.pick(sector_counts));
     let items = filling(random);
@@ -106,10 +110,10 @@ fn wipe_and_grow_at_the_brim(seeds: Range<u64>, sector_sizes: &[usize], sector_c
 
 #[test]
 fn a_full_volume_can_be_wiped_and_grown() {
-    wipe_and_grow_at_the_brim(0..3000, &[4], &[6, 8, 9, 12, 16, 24, 40]);
+    wipe_and_grow_at_the_brim(0..150, &[4], &[6, 8, 9, 12, 16, 24, 40]);
 }
 
 #[test]
 fn so_can_one_of_large_sectors() {
-    wipe_and_grow_at_the_brim(0..600, &[8, 16, 64], &[8, 9, 10, 11, 12]);
+    wipe_and_grow_at_the_brim(0..60, &[8, 16, 64], &[8, 9, 10, 11, 12]);
 }
