@@ -1,7 +1,7 @@
 //! Growing and wiping: a cut at every program and erase of each, and both among all other calls and faults.
 
 use norlog_check::{Checker, Dice, Mix, Mode, Op, Scenario, Setup, Step, Sweep, Tally};
-use norlog_sim::{Part, Tear, Wear};
+use norlog_sim::{Part, Tear, Timing, Wear};
 
 use crate::{age, noise, ring_log};
 
@@ -62,7 +62,7 @@ fn setups(sectors: u32) -> [Setup; 4] {
     };
     let (plain, on_chip) = (
         Setup::new(sectors),
-        Setup::new(sectors).background(Part::W25Q16BV),
+        Setup::new(sectors).chip(Part::W25Q16BV, Timing::Typical),
     );
     [
         plain,
@@ -89,7 +89,7 @@ fn a_cut_at_every_write_of_a_growth() {
             } else {
                 2
             };
-            let shapes = if setup.background { 2 } else { shapes };
+            let shapes = if setup.chip.is_some() { 2 } else { shapes };
             let cuts = sweep(
                 aged(setup.room(5)),
                 Sweep::new(shapes, SMALL),

@@ -133,9 +133,10 @@ impl<F: Medium, const RAM: usize> Journal<F, RAM> {
 
     /// Erases a header that was to be the anchor, unless it has been sealed. No mount gets past it to the old head.
     pub(crate) async fn withdraw(&mut self, sector: Sector) -> Res {
-        let sequence = self.known_sequence(sector).await?;
         let is_sealed =
             self.seals(sector).await.1 && self.sectors.erase_count(sector).await.is_some();
+        // A header that a cut has left weak may have no number this time.
+        let sequence = self.sequence(sector).await.unwrap_or_default();
         if is_sealed || self.has_records(sector, sequence, true).await {
             return self.device().check();
         }
