@@ -5,7 +5,7 @@ use clap::{Parser, Subcommand};
 
 use crate::commands::{
     batch, check, convert, demo, files, format, info, keys, lifetime, log, pack, repair, salvage,
-    serve, settings, wear,
+    serve, settings, upkeep, wear,
 };
 use crate::console::Output;
 
@@ -193,6 +193,22 @@ pub enum Command {
     ))]
     Repair(repair::Repair),
 
+    /// Make a volume longer, and keep all that it holds
+    ///
+    /// Whatever follows the volume in the file is lost, up to its new end. A file that ends sooner is
+    /// extended. Run it again to finish a growth that was cut.
+    #[command(after_help = examples!(
+        "norlog grow flash.img --to 4M",
+        "norlog grow dump.bin --offset 1M --to 512K"
+    ))]
+    Grow(upkeep::Grow),
+
+    /// Erase every trace of what was deleted, overwritten, trimmed or truncated
+    ///
+    /// That is done to the image's content. The computer's own disk may keep its earlier versions.
+    #[command(after_help = examples!("norlog wipe flash.img", "norlog wipe dump.bin --offset 1M"))]
+    Wipe(upkeep::Wipe),
+
     /// Map the erase count and the use of each sector
     #[command(after_help = examples!(
         "norlog wear dump.bin",
@@ -316,6 +332,8 @@ impl Command {
             Self::Check(command) => command.run(out),
             Self::Salvage(command) => command.run(out),
             Self::Repair(command) => command.run(out),
+            Self::Grow(command) => command.run(),
+            Self::Wipe(command) => command.run(),
             Self::Wear(command) => command.run(out),
             Self::Lifetime(command) => command.run(out),
             Self::Hex(command) => command.run(out),

@@ -175,6 +175,13 @@ impl Geometry {
         self.size
     }
 
+    pub fn units(self) -> Units {
+        Units {
+            write_size: self.write_size,
+            erase_size: self.sector_size,
+        }
+    }
+
     pub fn write_size(self) -> u32 {
         self.write_size
     }

@@ -16,4 +16,5 @@ pub mod salvage;
 pub mod serve;
 pub mod settings;
 mod typing;
+pub mod upkeep;
 pub mod wear;

@@ -5,11 +5,11 @@
 
 use std::fmt;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use norlog_sim::{Flash, Op, OpKind, Tear};
 
-use super::{Dump, Partition, Source};
-use crate::device::{Device, Volume};
+use super::{Dump, Partition, Source, locate};
+use crate::device::{Device, Geometry, Volume};
 use crate::host::LockedFile;
 use crate::{console, units};
 
@@ -55,12 +55,38 @@ impl Target {
 
     /// Locks and reads the image. Its volume is not mounted yet.
     pub fn open(&self) -> Result<Edit> {
+        self.open_as(None)
+    }
+
+    /// The same for a volume that is to grow to `size`, if one is given.
+    pub fn open_as(&self, size: Option<u32>) -> Result<Edit> {
         let name = || self.source.name();
         let file = LockedFile::open(&self.source.image).with_context(name)?;
-        let dump = Dump::raw(file.read().with_context(name)?);
+        let mut dump = Dump::raw(file.read().with_context(name)?);
         super::ensure_raw(&dump.bytes).with_context(name)?;
-        let partition = self.source.locate(&dump)?;
+        let partition = match size {
+            Some(size) => self.make_room(&mut dump.bytes, size).with_context(name)?,
+            None => self.source.locate(&dump)?,
+        };
         Ok(Edit::new(self, file, dump.bytes, partition))
+    }
+
+    /// The partition that the volume has once it has grown to `size`. The file is extended to hold it.
+    fn make_room(&self, file: &mut Vec<u8>, size: u32) -> Result<Partition> {
+        let offset = self.source.offset.unwrap_or(0);
+        let old = locate::find(locate::to_shortest(file, offset), offset, self.source.size)?;
+        locate::ensure_whole(file, old)?;
+        let had = old.geometry.size();
+        ensure!(
+            size >= had,
+            "the volume has {}, and cannot shrink to {}",
+            units::size(had),
+            units::size(size)
+        );
+        let geometry = Geometry::new(size, old.geometry.units())?;
+        let partition = Partition { geometry, ..old };
+        file.resize(file.len().max(partition.range().end), 0xFF);
+        Ok(partition)
     }
 }
 

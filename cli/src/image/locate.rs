@@ -92,6 +92,14 @@ fn mended_label(file: &[u8], offset: u32) -> Option<Label> {
     sectors.find_map(|(at, bytes)| label::mend(bytes).filter(|label| label.offset() == at))
 }
 
+/// The file up to the end of the shortest volume at `offset`. What lies beyond may be left of an older one.
+pub fn to_shortest(file: &[u8], offset: u32) -> &[u8] {
+    let ends = labels(file, offset % SMALLEST_SECTOR)
+        .filter(|(at, label)| at - i64::from(label.offset()) == offset.into())
+        .map(|(_, label)| offset as usize + label.volume_size() as usize);
+    &file[..ends.fold(file.len(), usize::min)]
+}
+
 pub fn find(file: &[u8], offset: u32, size: Option<u32>) -> Result<Partition> {
     let whole = volumes(file, offset % SMALLEST_SECTOR).remove(&offset.into());
     let Some(label) = whole.or_else(|| mended_label(file, offset)) else {

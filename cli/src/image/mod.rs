@@ -186,7 +186,7 @@ impl Source {
         })
     }
 
-    fn mount_failure(&self, error: StoreError) -> anyhow::Error {
+    pub fn mount_failure(&self, error: StoreError) -> anyhow::Error {
         match error {
             Error::Damaged | Error::Corrupt => anyhow!("{}: {error}; {ADVICE}", self.name()),
             _ => anyhow!("{}: {error}", self.name()),

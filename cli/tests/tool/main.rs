@@ -17,6 +17,7 @@ mod serve;
 mod sheet_values;
 mod sheets;
 mod simulation;
+mod upkeep;
 
 use std::fs;
 use std::io::Write;

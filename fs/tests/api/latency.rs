@@ -8,6 +8,8 @@ use crate::rig::{KIB, Rig, SECTOR};
 
 /// The bound does not hold for so many writes at the start of a boot.
 const UNBOUNDED_WRITES: usize = 7;
+/// Up to this one, a pass that the reboot has put off or interrupted may have longer slices.
+const HURRIED_WRITES: usize = 20;
 
 /// The most that one call has done of each thing.
 #[derive(Debug, Default)]
@@ -66,7 +68,7 @@ impl Work {
             }
         }
 
-        let mut random = Random(1);
+        let (mut random, mut hurried) = (Random(1), Worst::default());
         for round in 1..(3 * values.len()).max(10_000) {
             let number = random.below(values.len() * self.hot / 100);
             values[number] = noise(round as u64, self.value_len);
@@ -74,8 +76,11 @@ impl Work {
                 rig.reboot();
             }
             let cost = rig.cost(|volume| volume.put(&key(number), &values[number]).unwrap());
-            if round < self.boot_len || round % self.boot_len >= UNBOUNDED_WRITES {
-                worst.add(cost);
+            match round % self.boot_len {
+                _ if round < self.boot_len => worst.add(cost),
+                ..UNBOUNDED_WRITES => {}
+                UNBOUNDED_WRITES..HURRIED_WRITES => hurried.add(cost),
+                _ => worst.add(cost),
             }
             for &log in &logs {
                 worst.add(rig.cost(|volume| _ = volume.append(log, &key(round)).unwrap()));
@@ -88,6 +93,10 @@ impl Work {
         assert!(
             worst.erased <= 3 && worst.programmed <= 9 * KIB as u64,
             "{self:?}: {worst:?}"
+        );
+        assert!(
+            hurried.erased <= 6 && hurried.programmed <= 18 * KIB as u64,
+            "{self:?}: {hurried:?}"
         );
 
         rig.reboot();

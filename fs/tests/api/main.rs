@@ -19,7 +19,9 @@ mod latency;
 mod logs;
 mod mounting;
 mod patched;
+mod readers;
 mod sizing;
+mod starting;
 mod transactions;
 #[cfg(feature = "typed")]
 mod typed;

@@ -14,7 +14,7 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 
-use norlog::{Config, DEFAULT_RAM, LogOptions, Role, SMALL_RAM, Volume};
+use norlog::{Config, DEFAULT_RAM, LogOptions, Role, SMALL_RAM, Volume, Wipe};
 use norlog_sim::{Flash, Geometry};
 
 use store::{Store, pattern};
@@ -210,6 +210,39 @@ fn every_image_takes_more_writes() {
 #[test]
 fn every_image_takes_more_writes_with_small_ram() {
     frozen().for_each(Case::go_on::<SMALL_RAM>);
+}
+
+#[test]
+fn every_image_can_be_wiped() {
+    for case in frozen() {
+        let (mut volume, mut wipe) = (case.mount::<DEFAULT_RAM>(case.config).volume, Wipe::new());
+        while volume.wipe(&mut wipe).unwrap() {}
+        let seen = reader::read(&case.flash.to_bytes()).seen;
+        let hidden = [
+            "trimmed record",
+            "trimmed run",
+            "committed patch",
+            "unsynced patch",
+        ];
+        assert!(hidden.iter().all(|what| !seen.contains(what)), "{seen:?}");
+        case.assert_readable_from_the_page();
+        case.go_on::<DEFAULT_RAM>();
+    }
+}
+
+#[test]
+fn every_image_can_be_grown() {
+    for (old, more) in frozen()
+        .zip([1, 40].into_iter().cycle())
+        .chain(frozen().zip([9; 8]))
+    {
+        let (units, mut image) = (old.flash.geometry(), old.flash.to_bytes());
+        image.extend(pattern(3, more * units.erase_size()));
+        let case = Case::new(&image, units.write_size(), units.erase_size(), old.expected);
+        Volume::new(case.flash.clone(), case.config).grow().unwrap();
+        case.assert_readable_from_the_page();
+        case.go_on::<DEFAULT_RAM>();
+    }
 }
 
 #[test]

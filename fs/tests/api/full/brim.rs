@@ -126,6 +126,14 @@ macro_rules! full_volumes {
             }
 
             #[test]
+            fn wiping_still_works() {
+                let mut stock = FULL.restore();
+                stock.overwrite(20);
+                assert_eq!(stock.rig.wipe_all(), Ok(()));
+                stock.verify();
+            }
+
+            #[test]
             fn deleting_still_works_and_gives_all_space_back() {
                 deleting_gives_all_space_back(FULL.restore(), $items, empty());
             }
