@@ -39,7 +39,9 @@ impl<F: Medium> Device<F> {
     /// Goes on as if the last program had been made, if the flash has refused it.
     pub(crate) fn overlook_refusal(&mut self) {
         if self.refusals > 0 {
-            self.port.error = None;
+            // Its read-back has found everything blank, the landmark too.
+            (self.port.error, self.port.is_unresponsive) = (None, false);
+            self.forget();
         }
     }
 
