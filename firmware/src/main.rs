@@ -43,10 +43,10 @@ fn run(board: Board) -> Result<(), Error> {
     let flash = W25::detect(board.spi, board.delay).map_err(Error::Flash)?;
     println!("chip: {}", flash.part().name());
 
-    // This formats only flash that holds no volume. A damaged volume is an error.
-    // This chip holds nothing else. Where it does, give a range: `mount_or_format` formats all that it is given.
-    let mut store = Volume::new(flash, Config::new());
-    store.mount_or_format()?;
+    // This formats only a blank range. A damaged volume is an error, and so is anything else.
+    let range = 0..flash.part().capacity().min(32 << 20) as u32;
+    let mut store = Volume::new(flash, Config::new().range(range));
+    store.mount_or_format_blank()?;
 
     let boot = count_boot(&mut store)?;
     println!("boot: {}", boot);

@@ -92,7 +92,7 @@ async fn run() -> Result<(), Error> {
     flash.set_pending(true);
 
     let mut volume = Volume::new(flash, Config::new().range(0..64 * 1024));
-    volume.mount_or_format().await?;
+    volume.mount_or_format_blank().await?;
     let options = LogOptions::new(16 * 1024).refuse_when_full();
     let queue = volume.create_log("queue", options).await?;
     let shared = Shared {

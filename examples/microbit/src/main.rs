@@ -53,7 +53,7 @@ async fn main(_spawner: Spawner) {
 
 /// Does one boot's work, and returns its number.
 fn run(volume: &mut Volume<Flash>) -> Result<u32, Error> {
-    volume.mount_or_format()?;
+    volume.mount_or_format_blank()?;
     let log = volume.create_log("events", LogOptions::new(RING_SIZE))?;
 
     let mut buffer = [0; 8];

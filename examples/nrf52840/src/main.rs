@@ -88,7 +88,7 @@ async fn enable_quad(flash: &mut Qspi<'_>) -> Result<(), qspi::Error> {
 }
 
 async fn run(volume: &mut Volume<Qspi<'_>>) -> Result<Infallible, Error> {
-    volume.mount_or_format().await?;
+    volume.mount_or_format_blank().await?;
 
     let mut buffer = [0; 64];
     let boots: Option<u32> = volume.get_typed(b"boots", 1, &mut buffer).await?;

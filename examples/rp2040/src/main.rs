@@ -56,7 +56,7 @@ async fn run(
     volume: &mut Volume<Flash>,
     mut read_sensor: impl FnMut() -> u16,
 ) -> Result<Infallible, Error> {
-    volume.mount_or_format()?;
+    volume.mount_or_format_blank()?;
 
     let mut buffer = [0; 8];
     let boots: Option<u32> = volume.get_typed(b"boots", 1, &mut buffer)?;

@@ -86,7 +86,7 @@ async fn main(spawner: Spawner) {
 }
 
 async fn open_queue(volume: &mut Volume<Flash>) -> Result<Log, Error> {
-    volume.mount_or_format().await?;
+    volume.mount_or_format_blank().await?;
     let options = LogOptions::new(256 * 1024).refuse_when_full();
     volume.create_log("queue", options).await
 }

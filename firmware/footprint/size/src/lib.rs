@@ -114,6 +114,11 @@ pub fn repair<F: Medium>() {
     black_box(repair);
 }
 
+/// Growing and wiping.
+pub fn upkeep<F: Medium>() {
+    keep!(Volume<F>: grow wipe format_and_wipe);
+}
+
 /// What a bootloader needs.
 pub fn reader<F: ReadNorFlash>() {
     keep!(Reader<F>: new mount get read_file);

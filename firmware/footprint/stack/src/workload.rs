@@ -65,7 +65,7 @@ macro_rules! call {
 
 impl<const RAM: usize> Workload<'_, '_, RAM> {
     pub fn format(&mut self) {
-        call!(self.mount_or_format()).expect("a blank chip");
+        call!(self.mount_or_format_blank()).expect("a blank chip");
         call!(self.format()).expect("a working chip");
     }
 

@@ -33,6 +33,7 @@ futures! {
     mount: volume().mount(),
     format: volume().format(),
     mount_or_format: volume().mount_or_format(),
+    mount_or_format_blank: volume().mount_or_format_blank(),
     maintain: volume().maintain(),
     space: volume().space(),
     check: volume().check(any::<fn(Damage<'_>)>()),
