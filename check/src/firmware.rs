@@ -247,6 +247,32 @@ impl Firmware {
         Ok(contents)
     }
 
+    /// The keys, the ends of the logs and the files that a call names.
+    pub fn observe_subjects(&mut self, call: &Op) -> Result<Contents, Error> {
+        let mut contents = Contents::default();
+        for op in call.parts() {
+            match op {
+                Op::Put(key, ..) | Op::Delete(key) => {
+                    let value = self.value(key)?;
+                    contents
+                        .keys
+                        .extend(value.map(|value| (key.clone(), value)));
+                }
+                Op::Append(name, ..) | Op::Trim(name, _) | Op::ClearLog(name) => {
+                    let log = self.log(name)?;
+                    contents.logs.insert(name.clone(), self.log_outline(log)?.0);
+                }
+                Op::WriteFile(path, _) | Op::Remove(path) | Op::Rename(_, path) => {
+                    let found = self.api.stat(path)?;
+                    let node = self.node(path, found.kind(), found.size(), false)?;
+                    contents.nodes.insert(path.clone(), node);
+                }
+                _ => {}
+            }
+        }
+        Ok(contents)
+    }
+
     fn keys(&mut self, mut cursor: Keys) -> Result<Vec<Bytes>, Error> {
         let mut keys: Vec<Bytes> = Vec::new();
         while let Some(key) = self.api.next_key(&mut cursor)? {
@@ -279,24 +305,33 @@ impl Firmware {
         Ok(records)
     }
 
-    fn log_contents(&mut self, name: &str) -> Result<LogContents, Error> {
-        let log = self.log(name)?;
+    /// A log without its records, and the number of its first.
+    fn log_outline(&mut self, log: Log) -> Result<(LogContents, u64), Error> {
         let info = self.api.log_info(log)?;
-        let records = self.records(Records::oldest_first(log))?;
-        let numbers = records.iter().map(|record| record.seq);
-        assert!(
-            numbers.eq(info.first_seq()..info.next_seq()),
-            "the log {name} has {info:?} but yields {records:?}"
-        );
         let limit = Limit {
             size: info.options().max_size(),
             refuse: info.options().refuses_when_full(),
         };
-        Ok(LogContents {
+        let outline = LogContents {
             limit,
             next: info.next_seq(),
-            records: records.into(),
-        })
+            records: Default::default(),
+        };
+        Ok((outline, info.first_seq()))
+    }
+
+    fn log_contents(&mut self, name: &str) -> Result<LogContents, Error> {
+        let log = self.log(name)?;
+        let (mut contents, first) = self.log_outline(log)?;
+        let records = self.records(Records::oldest_first(log))?;
+        let numbers = records.iter().map(|record| record.seq);
+        assert!(
+            numbers.eq(first..contents.next),
+            "the log {name} has {first}..{} but yields {records:?}",
+            contents.next
+        );
+        contents.records = records.into();
+        Ok(contents)
     }
 
     fn entries(&mut self, dir: &str) -> Result<Vec<(String, Kind, u32)>, Error> {

@@ -18,7 +18,7 @@ impl Checker {
         self.legal.dedup();
         self.restart();
         if !self.settled {
-            self.compare_readers();
+            self.compare_readers(true);
         }
         if !self.settled && self.tally.comparisons % 8 == 7 {
             self.look_read_only();
@@ -35,7 +35,7 @@ impl Checker {
                 self.tally.cuts_in_recovery += 1;
                 self.tally.cuts_in_growths += u64::from(self.growing);
                 self.restart();
-                self.compare_readers();
+                self.compare_readers(self.tally.cuts().is_multiple_of(16));
             }
         }
         if is_firm && self.clean && !self.harm.any() {

@@ -33,6 +33,7 @@ pub struct Checker {
     board: Board,
     firmware: Firmware,
     legal: Vec<Model>,
+    last_call: Op,
     /// No call has been interrupted since the last comparison.
     settled: bool,
     /// A fault has struck since the last comparison.
@@ -85,6 +86,7 @@ impl Checker {
             leeway: Leeway::new(board.setup.write_size),
             board,
             legal,
+            last_call: Op::Space,
             settled: true,
             struck: false,
             clean: false,
@@ -261,6 +263,7 @@ impl Checker {
 
     fn attempt(&mut self, op: &Op, fault: Option<Fault>) -> bool {
         self.tally.calls += 1;
+        self.last_call = op.clone();
         self.attributes |= matches!(op, Op::SetAttribute(..));
         if let Op::CreateLog(_, limit) = op {
             self.leeway.allow_for(*limit);

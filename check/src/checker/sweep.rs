@@ -108,7 +108,7 @@ impl Sweep {
         branch.remember(Step::Reboot(drift));
         branch.flash().set_drift(drift);
         branch.restart();
-        branch.compare_readers();
+        branch.compare_readers(true);
         if self.dice.one_in(4) {
             branch.look_read_only();
         }

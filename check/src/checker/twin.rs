@@ -62,8 +62,9 @@ impl Checker {
         board
     }
 
-    /// A bootloader's reader must show just what a read-only mount does, or give the same error.
-    pub(super) fn compare_readers(&mut self) {
+    /// A bootloader's reader must show just what a read-only mount does, or give the same error. Unless it is to read
+    /// `everything`, it looks only at what was written last.
+    pub(super) fn compare_readers(&mut self, everything: bool) {
         // Until a growth has finished, the range may have labels of any geometry.
         if self.growing {
             return;
@@ -71,7 +72,10 @@ impl Checker {
         let board = self.still_copy();
         let look = |mut firmware: Firmware| {
             firmware.api.mount()?;
-            firmware.observe(self.attributes)
+            match everything {
+                true => firmware.observe(self.attributes),
+                false => firmware.observe_subjects(&self.last_call),
+            }
         };
         let mounted = look(Firmware::start(&board, board.setup.config().read_only()));
         match (mounted, look(Firmware::start_reader(&board))) {

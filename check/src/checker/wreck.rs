@@ -82,18 +82,26 @@ impl Checker {
                 browse(&mut *firmware.api);
             }
         }
+        let mut reader = Firmware::start_reader(&self.board);
+        if reader.api.mount().is_ok() {
+            browse(&mut *reader.api);
+        }
         assert_eq!(self.flash().stats().writes(), writes);
     }
 
     /// The model follows along only so that the generator names what exists.
     fn misuse(&mut self, dice: &mut Dice<'_>) -> bool {
         self.legal[0].reboot();
-        let mounted = self.firmware.api.mount().is_ok();
+        let mounted = match dice.one_in(4) {
+            true => self.firmware.api.grow().is_ok(),
+            false => self.firmware.api.mount().is_ok(),
+        };
         if !mounted || dice.one_in(32) {
             let _ = self.firmware.perform(&Op::Format);
         }
         let mix = Mix {
             size: 700,
+            wipe: 1,
             ..Mix::ALL
         };
         for _ in 0..dice.within(0..=60) {

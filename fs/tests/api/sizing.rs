@@ -1,6 +1,6 @@
-//! The tables under "Sizing" in `docs/guide.md`. Run with `--nocapture` to see them.
+//! The tables under "Sizing" and "Wiping" in `docs/guide.md`. Run with `--nocapture` to see them.
 
-use norlog::{Config, DEFAULT_RAM, LogOptions, SMALL_RAM, Volume};
+use norlog::{Config, DEFAULT_RAM, LogOptions, SMALL_RAM, Volume, Wipe};
 use norlog_sim::Flash;
 
 use crate::random::{Random, noise};
@@ -91,4 +91,54 @@ fn more_ram_makes_puts_among_many_keys_quicker() {
     }
     let [small, default, _] = rows.map(|(_, [_, many])| many);
     assert!(default < small);
+}
+
+/// A volume on which every sector has been used, with 64 settings, and a share of it filled with files or with keys.
+fn used(size: usize, percent: usize, has_files: bool) -> Rig {
+    let (mut rig, mut number) = (Rig::new(size), 0);
+    for round in 0..size as u64 / 32 {
+        rig.put(key(round % 64).as_bytes(), &noise(round, 32))
+            .unwrap();
+    }
+    let left = rig.free() * (100 - percent) / 100;
+    while rig.free() > left {
+        for _ in 0..if has_files { 1 } else { 40 } {
+            number += 1;
+            match has_files {
+                true => rig.write_file(&format!("{number}"), &noise(number, size / 40)),
+                false => rig.put(&noise(number, 12), &noise(number, 32)),
+            }
+            .unwrap();
+        }
+    }
+    rig
+}
+
+/// The device time of a whole wipe and of its slowest step, in seconds.
+fn wipe_time(rig: &mut Rig) -> [f64; 2] {
+    let (mut wipe, mut has_more, mut times) = (Wipe::new(), true, [0.0; 2]);
+    while has_more {
+        let step = rig.cost(|volume| has_more = volume.wipe(&mut wipe).unwrap());
+        let step = step.time().as_secs_f64();
+        times = [times[0] + step, step.max(times[1])];
+    }
+    times
+}
+
+#[test]
+fn a_second_wipe_is_quicker_unless_the_volume_is_full_of_small_items() {
+    let contents = [
+        ("64 settings", 0, false),
+        ("75% files", 75, true),
+        ("75% keys", 75, false),
+    ];
+    for size in [256 * KIB, 2 * MIB] {
+        for (name, percent, has_files) in contents {
+            let mut rig = used(size, percent, has_files);
+            let ([first, slowest], [second, _]) = (wipe_time(&mut rig), wipe_time(&mut rig));
+            let kib = size / KIB;
+            println!("| {kib} KiB, {name} | {first:.1} s | {slowest:.2} s | {second:.1} s |");
+            assert!(second < first || percent > 0 && !has_files);
+        }
+    }
 }

@@ -68,9 +68,10 @@ fn main() -> ! {
     let mut byte = [0];
     meter
         .measure("driver", || {
-            driver.erase(0, 4096)?;
-            driver.write(0, &byte)?;
-            driver.read(0, &mut byte)
+            // No volume has the last sector.
+            driver.erase(0x1f_f000, 0x20_0000)?;
+            driver.write(0x1f_f000, &byte)?;
+            driver.read(0x1f_f000, &mut byte)
         })
         .expect("a working chip");
 
