@@ -30,6 +30,17 @@ pub(crate) fn copy(to: &mut [u8], from: &[u8]) -> usize {
     len
 }
 
+/// Moves everything `by` bytes towards the end, where the last are lost. `copy_within` would link 1.6 KB of `memmove`.
+pub(crate) fn shift_up(bytes: &mut [u8], by: usize) {
+    let (mut left, mut piece) = (bytes.len().saturating_sub(by), [0; 128]);
+    while left > 0 {
+        let from = left.saturating_sub(piece.len());
+        let len = copy(&mut piece, rest(front(bytes, left), from));
+        copy(rest_mut(bytes, from + by), front(&piece, len));
+        left = from;
+    }
+}
+
 /// How many leading bytes are equal.
 pub(crate) fn common_prefix(a: &[u8], b: &[u8]) -> usize {
     a.iter().zip(b).take_while(|(a, b)| a == b).count()

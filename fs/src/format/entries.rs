@@ -5,7 +5,7 @@
 
 use super::key::{Key, MAX_NODE_KEY};
 use super::span::{SPAN_LEN, Span};
-use crate::bytes::{common_prefix, copy, front, rest, rest_mut};
+use crate::bytes::{common_prefix, copy, front, rest, rest_mut, shift_up};
 
 /// An entry's length without its suffix.
 pub(crate) const ENTRY_OVERHEAD: usize = 2 + SPAN_LEN;
@@ -229,7 +229,7 @@ pub(crate) fn insert(buffer: &mut [u8], len: usize, key: &[u8], span: Span) -> O
     let absorbed = next.map_or(0, |(shared, _)| place.shared_after - shared);
     let growth = (ENTRY_OVERHEAD + suffix.len()).checked_sub(absorbed)?;
     let tail = buffer.get_mut(place.at..len + growth)?;
-    tail.copy_within(..tail.len().saturating_sub(growth), growth.min(tail.len()));
+    shift_up(tail, growth);
 
     let mut at = copy(tail, &[place.shared_before as u8, suffix.len() as u8]);
     at += copy(rest_mut(tail, at), suffix);

@@ -291,4 +291,8 @@ fn the_page_holds_after_a_busy_boot() {
             case.assert_holds(&store);
         }
     }
+    #[cfg(feature = "stats")]
+    for event in [norlog::Event::Slice, norlog::Event::Lane] {
+        assert!(store.volume.count(event) > 0, "{event:?}");
+    }
 }

@@ -39,8 +39,9 @@ assert_eq!(volume.stat("data.csv").await?.size(), 11);
         path: &str,
         options: OpenOptions,
     ) -> Result<File, Error<F::Error>> {
-        let file = self.files().open(path, options).await;
-        leaving!(self.store, file)
+        let mut file = File::CLOSED;
+        let opened = self.files().open(&mut file, path, options).await;
+        leaving!(self.store, opened).map(|()| file)
     }
 
     /// Joins an open file to the volume for reading, writing, seeking and syncing.
@@ -123,12 +124,12 @@ impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
         }
     }
 
-    async fn open(&mut self, path: &str, options: OpenOptions) -> Res<File> {
+    async fn open(&mut self, file: &mut File, path: &str, options: OpenOptions) -> Res {
         let (parent, found) = self.find_file(path, options).await?;
-        let (mut file, mut inode) = (File::CLOSED, Inode::file(Id::NONE, Id::NONE));
+        let mut inode = Inode::file(Id::NONE, Id::NONE);
         file.bind(parent, leaf(path), options);
         if found.is_some() && !file.is(flag::TRUNCATE) {
-            inode = self.load_entry(&mut file).await?;
+            inode = self.load_entry(file).await?;
         } else {
             file.flags |= flag::CHANGED;
         }
@@ -141,11 +142,11 @@ impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
             };
             // A cut may have kept the last whole window from being coalesced.
             let coalesced = (file.size / self.store.geometry().window().max(1)).saturating_sub(1);
-            let writer = self.add_writer(&mut file)?;
+            let writer = self.add_writer(file)?;
             (writer.limit, writer.coalesced) = (inode.limit, coalesced as u16);
             writer.inline_room = found.map_or(0, |found| inline_size(found.span)) as u8;
         }
-        Ok(file)
+        Ok(())
     }
 
     /// Reads straight into the caller's buffer, chunk by chunk.

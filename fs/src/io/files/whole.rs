@@ -38,6 +38,17 @@ impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
                 result => return result,
             }
         }
+        self.write_large(path, data, written, max_small).await
+    }
+
+    #[inline(never)] // Its locals are off the stack while a small file is written.
+    async fn write_large(
+        &mut self,
+        path: &str,
+        data: &[u8],
+        written: &mut Option<Written>,
+        max_small: u32,
+    ) -> Res {
         let (parent, _) = self.find_file(path, OpenOptions::new().create()).await?;
         let written = match written {
             Some(written) => written,

@@ -42,9 +42,8 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
             self.parent.node.start(next, Span::NONE);
             // The parents of the leaves are written in key order, so the levels above go down and up in turn.
             let falls = level % 2 == 1;
-            let mut sides = [(above.first, below.first), (above.last, below.last)];
-            sides.swap(0, falls.into());
-            let [start, end] = sides;
+            let (low, high) = ((above.first, below.first), (above.last, below.last));
+            let (start, end) = if falls { (high, low) } else { (low, high) };
             self.take_over(tree, start, falls, falls, &mut key).await?;
             while node.live().is_some() {
                 self.first_key(node, Some(level), &mut key).await?;

@@ -7,7 +7,7 @@ use crate::error::{Fault, Res};
 use crate::events::Event;
 use crate::format::geometry::Sector;
 use crate::io::medium::Medium;
-use crate::plan::{self, Goal, Load, Margin, Places, SURVEY_LEN, Step, Survey, Victims};
+use crate::plan::{self, Facts, Goal, Load, Margin, Places, SURVEY_LEN, Step, Survey, Victims};
 
 /// How many surveys are compared when none has an easy gain.
 const SURVEYS_COMPARED: u16 = 4;
@@ -167,10 +167,20 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
     pub(super) fn start_pass<'a>(&mut self, victims: &'a Victims) -> Pass<'a> {
         let facts = self.facts();
         let rebuild = self.call.rebuilds || facts.must_rebuild(victims);
-        self.dirty = true;
         self.next_generation();
         self.ledger.doubt();
         self.close_victims(victims);
+        self.open_pass(&facts, victims, rebuild)
+    }
+
+    /// Describes a whole pass that is about to write.
+    pub(super) fn open_pass<'a>(
+        &mut self,
+        facts: &Facts,
+        victims: &'a Victims,
+        rebuild: bool,
+    ) -> Pass<'a> {
+        self.dirty = true;
         Pass {
             victims,
             rebuild,

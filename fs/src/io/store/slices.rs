@@ -126,19 +126,11 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         let written = u32::from(self.slices.taken) * self.geometry().sector_size();
         let left = (u32::from(self.slices.len) * LEN_UNIT).saturating_sub(written);
         let budget = facts.slice_len(left, self.call.need.table);
-        self.dirty = true;
+        let floor = facts.kept_free().saturating_sub(facts.borrowed);
         self.note(Event::Slice);
         Pass {
-            victims,
-            rebuild,
-            floor: if rebuild { 0 } else { facts.kept_free() },
-            max_small: facts.rates.max_small(),
-            usage: self.ledger.bound(),
-            repair: None,
-            slice: Some(Slice {
-                budget,
-                floor: facts.kept_free().saturating_sub(facts.borrowed),
-            }),
+            slice: Some(Slice { budget, floor }),
+            ..self.open_pass(&facts, victims, rebuild)
         }
     }
 
