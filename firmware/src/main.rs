@@ -44,7 +44,7 @@ fn run(board: Board) -> Result<(), Error> {
     println!("chip: {}", flash.part().name());
 
     // This formats only a blank range. A damaged volume is an error, and so is anything else.
-    let range = 0..flash.part().capacity().min(32 << 20) as u32;
+    let range = 0..flash.part().size();
     let mut store = Volume::new(flash, Config::new().range(range));
     store.mount_or_format_blank()?;
 

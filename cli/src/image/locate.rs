@@ -95,7 +95,7 @@ fn mended_label(file: &[u8], offset: u32) -> Option<Label> {
 /// The file up to the end of the shortest volume at `offset`. What lies beyond may be left of an older one.
 pub fn to_shortest(file: &[u8], offset: u32) -> &[u8] {
     let ends = labels(file, offset % SMALLEST_SECTOR)
-        .filter(|(at, label)| at - i64::from(label.offset()) == offset.into())
+        .filter(|(at, label)| at - i64::from(label.offset()) == i64::from(offset))
         .map(|(_, label)| offset as usize + label.volume_size() as usize);
     &file[..ends.fold(file.len(), usize::min)]
 }

@@ -13,7 +13,7 @@ use core::ops::Range;
 use cortex_m::peripheral::SCB;
 use cortex_m_semihosting::{debug, hprintln};
 use embassy_executor::Spawner;
-use embedded_storage::nor_flash::NorFlashErrorKind;
+use embedded_storage::nor_flash::{NorFlashErrorKind, ReadNorFlash};
 use norlog::{Config, Log, LogOptions, Records, Volume};
 
 use flash::Flash;
@@ -53,7 +53,11 @@ async fn main(_spawner: Spawner) {
 
 /// Does one boot's work, and returns its number.
 fn run(volume: &mut Volume<Flash>) -> Result<u32, Error> {
-    volume.mount_or_format_blank()?;
+    match volume.mount_or_format_blank() {
+        // A real chip comes erased to FFh, but QEMU's starts as zeros.
+        Err(Error::NotBlank { .. }) if is_all_zeros(volume.flash()) => volume.format()?,
+        mounted => mounted?,
+    }
     let log = volume.create_log("events", LogOptions::new(RING_SIZE))?;
 
     let mut buffer = [0; 8];
@@ -80,6 +84,12 @@ fn run(volume: &mut Volume<Flash>) -> Result<u32, Error> {
         hprintln!("done, after {} sector erases", erases);
     }
     Ok(boot)
+}
+
+fn is_all_zeros(flash: &mut Flash) -> bool {
+    let mut word = [0; 4];
+    let mut places = volume_range().step_by(word.len());
+    places.all(|at| flash.read(at, &mut word).is_ok() && word == [0; 4])
 }
 
 fn store(volume: &mut Volume<Flash>, log: Log, boot: u32) -> Result<(), Error> {
