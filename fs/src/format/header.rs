@@ -132,6 +132,18 @@ impl Label {
             Fault::OtherGeometry,
         )
     }
+
+    /// Whether this is the label, at `at`, of a volume that differs from `geometry` only in being longer.
+    pub(crate) fn extends(&self, geometry: Geometry, at: Addr) -> bool {
+        let sectors = self.geometry.sectors;
+        self.geometry
+            == Geometry {
+                sectors,
+                ..geometry
+            }
+            && sectors > geometry.sectors
+            && self.offset() == at.0
+    }
 }
 
 /// Upper bounds on the space that is charged: bytes of whole sectors for the items, and bytes of freshly

@@ -1,10 +1,10 @@
 //! Growing a volume into a longer range, whatever that holds.
 
-use norlog::{Config, SMALL_RAM, Volume};
-use norlog_sim::{Flash, Geometry, Refusal, Tear, Wear};
+use norlog::{Config, Reader, SMALL_RAM, Volume};
+use norlog_sim::{Drift, Flash, Geometry, Refusal, Tear, Wear};
 
 use crate::contents::{Contents, Inspect};
-use crate::random::noise;
+use crate::random::{Random, noise};
 use crate::rig::{Error, KIB, MIB, Rig, SECTOR};
 use crate::workload::churn;
 
@@ -157,31 +157,89 @@ fn a_worn_sector_anywhere_is_gone_round() {
     }
 }
 
-#[test]
-fn after_a_cut_the_next_firmware_may_mount_plainly_or_grow_further() {
+/// Calls `each` with the flash after a cut at each write of a growth to 68 KiB, and with what the volume holds.
+fn after_every_cut(mut each: impl FnMut(u64, &Flash, Contents)) {
     let template = Flash::new(256 * KIB);
     let contents = small_volume(&template);
-    let mut mounts = [0, 0];
     for nth in 1.. {
-        let flash = template.fork();
-        flash.cut_at(nth, Tear::SWEEP[nth as usize % Tear::SWEEP.len()]);
-        if Volume::new(flash.clone(), range(72 * KIB)).grow().is_ok() {
-            break;
-        }
-        flash.power_on();
-        let mut expected = contents.clone();
-        // Either range may be refused. One that is not must have everything, and keep what is added.
-        for (len, mounts) in [64, 72].into_iter().zip(&mut mounts) {
-            let mut volume = Volume::new(flash.clone(), range(len * KIB));
-            if volume.mount().is_ok() {
-                volume.contents().assert_is(&expected);
-                expected = churn(&mut volume, nth, 8 * KIB);
-                *mounts += 1;
+        for tear in [Tear::NOTHING, Tear::SWEEP[nth as usize % Tear::SWEEP.len()]] {
+            let flash = template.fork();
+            flash.cut_at(nth, tear);
+            if Volume::new(flash.clone(), range(68 * KIB)).grow().is_ok() {
+                return assert!(nth > 30);
             }
+            flash.power_on();
+            each(nth, &flash, contents.clone());
         }
-        grown(&flash, range(128 * KIB))
-            .contents()
-            .assert_is(&expected);
     }
-    assert!(mounts.iter().all(|&count| count > 0), "{mounts:?}");
+}
+
+#[test]
+fn after_a_cut_a_bootloader_can_read_with_one_of_the_two_ranges() {
+    let mut reads = [0, 0];
+    after_every_cut(|_, flash, contents| {
+        flash.set_drift(Drift::AsLeft);
+        let mut readers = [64, 68].map(|len| Reader::new(flash.clone(), range(len * KIB)));
+        let which = readers.iter_mut().position(|reader| reader.mount().is_ok());
+        let (which, mut buffer) = (which.unwrap(), [0; 100]);
+        for (key, value) in &contents.keys {
+            let len = readers[which].get(key, &mut buffer).unwrap().unwrap();
+            assert_eq!(&buffer[..len], value);
+        }
+        reads[which] += 1;
+    });
+    assert!(reads.iter().all(|&count| count > 0), "{reads:?}");
+}
+
+#[test]
+fn after_a_cut_other_firmware_may_mount_or_format_and_write_before_the_next_growth() {
+    for (files, formats) in [
+        (0, false),
+        (3, false),
+        (9, false),
+        (30, false),
+        (6, true),
+        (14, true),
+    ] {
+        after_every_cut(|nth, flash, _| {
+            flash.set_drift(Drift::AsLeft);
+            let volumes = [64, 68].map(|len| Volume::new(flash.clone(), range(len * KIB)));
+            let mounted = |mut volume: Volume<Flash>| volume.mount().is_ok().then_some(volume);
+            let mut volume = volumes.into_iter().find_map(mounted).unwrap();
+            if formats {
+                volume.format().unwrap();
+            }
+            volume.put(b"later", b"than the cut").unwrap();
+            // These take sectors that have no label.
+            for round in 0..files {
+                volume.write_file("large", &noise(round, 3000)).unwrap();
+            }
+            let (contents, len) = (volume.contents(), [68, 128][nth as usize % 2]);
+            grown(flash, range(len * KIB))
+                .contents()
+                .assert_is(&contents);
+        });
+    }
+}
+
+#[test]
+fn a_growth_that_worn_sectors_stop_leaves_a_volume_that_mounts() {
+    let mut stopped = 0;
+    for seed in 0..200 {
+        let (flash, mut random) = (Flash::new(256 * KIB), Random(seed));
+        let mut rig = Rig::format(&flash, range(64 * KIB));
+        (0..).find(|&number| rig.put(&noise(number, 8), &noise(number, 900)).is_err());
+        let wear = [Wear::Erases, Wear::Programs, Wear::Sometimes][random.below(3)];
+        for _ in 0..random.pick(&[6, 12, 40]) {
+            flash.wear_out(START / SECTOR + random.below(16), wear);
+        }
+        (0..20).for_each(|_| _ = rig.put(&noise(0, 8), &noise(0, 900)));
+        let contents = rig.contents();
+        stopped += u32::from(Volume::new(flash.clone(), range(128 * KIB)).grow().is_err());
+        let mount = |len| norlog::mount(flash.clone(), range(len * KIB)).ok();
+        let mut volume = [64, 128].into_iter().find_map(mount).unwrap();
+        volume.contents().assert_is(&contents);
+        flash.take_violations();
+    }
+    assert!(stopped > 0);
 }

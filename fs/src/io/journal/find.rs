@@ -36,14 +36,22 @@ impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
             };
             below = rank;
             self.place.newest = self.place.newest.max(sequence);
-            let header = match self.read_label(sector).await {
-                Ok(()) => self.read_header(sector).await.ok(),
+            let label = self.read_label(sector).await;
+            let header = match label {
+                Ok(_) => self.read_header(sector).await.ok(),
                 Err(fault) => ensure(fault == Fault::Damaged, fault).map(|()| None)?,
             };
             let (seals, mut sealed) = self.seals(sector).await;
             // A cut erase can spare the header and blank the voids. The sector's other end shows that.
             let has_count = self.sectors.erase_count(sector).await.is_some();
             sealed &= has_count;
+            if label == Ok(true) {
+                // The volume has grown if this is its head.
+                let has_grown = sealed || self.has_records(sector, sequence, true).await;
+                ensure(!has_grown, Fault::OtherGeometry)?;
+                self.place.closed = true;
+                continue;
+            }
             // Records are written only after the seal, so they outrank any mark.
             let is_head = match chosen {
                 Some(chosen) => sector == chosen,
@@ -110,7 +118,7 @@ impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
     }
 
     /// A sector's seal marks, and whether they make its header count.
-    pub(super) async fn seals(&mut self, sector: Sector) -> (u16, bool) {
+    async fn seals(&mut self, sector: Sector) -> (u16, bool) {
         let (geometry, device) = (self.geometry(), self.device());
         let (at, count) = (
             geometry.header_marks(sector),

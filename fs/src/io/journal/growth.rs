@@ -1,10 +1,15 @@
 //! The labels of a volume that is growing, and the header that makes it grow.
 //!
-//! A volume has grown once a head with the new size is sealed. The first such head, the **anchor**, lies in the old
-//! range. While that has a label of the old size too, the anchor is the only proof that the sectors beyond it are the
-//! volume's own, and not what some other volume has left there.
+//! A volume has grown once a head with the new size is sealed. Until every label of the old size is gone, two things tell
+//! the sectors beyond the old range from what some other volume may have left there:
+//!
+//! - The first such head, the **anchor**, lies in the old range, and `grow` keeps it. It also stops a mount with the old
+//!   size.
+//! - Before that is written, each sector with an old label gets its first void mark, which on a sealed sector means
+//!   nothing else. Those marks last even if a plain mount goes on from a cut growth and erases the anchor.
 
 use super::Journal;
+use super::device::Marks;
 use crate::error::{Fault, Res};
 use crate::format::geometry::{Geometry, Sector};
 use crate::format::header::{Label, Sequence, Usage};
@@ -19,9 +24,8 @@ pub(crate) struct Growth {
 
 pub(crate) struct Started {
     pub to: Geometry,
-    /// The first and the last sector of the old range to have got such a header.
-    pub anchor: Sector,
-    pub newest: Sector,
+    /// The first sector of the old range to have got such a header, unless none is left.
+    pub anchor: Option<Sector>,
 }
 
 /// The geometry that a label has, if a volume can have it and it differs from `range` in nothing but its size.
@@ -34,39 +38,61 @@ fn geometry_of(label: &Label, range: Geometry) -> Option<Geometry> {
 impl<F: Medium, const RAM: usize> Journal<F, RAM> {
     /// Looks for a shorter volume at the start of the range. This only reads.
     pub(crate) async fn find_growth(&mut self) -> Res<Option<Growth>> {
-        let (range, mut from, mut newest) = (self.geometry(), self.geometry(), None::<Label>);
-        self.each_label(|label| {
-            if let Some(found) = geometry_of(&label, range) {
-                from.sectors = from.sectors.min(found.sectors);
-                newest = newest
-                    .filter(|newest| newest.sequence > label.sequence)
-                    .or(Some(label));
+        let range = self.geometry();
+        let shortest = self.shortest_above(0, range).await;
+        let Some((from, is_marked)) = shortest.filter(|(from, _)| *from != range) else {
+            return self.device().check().map(|()| None);
+        };
+        let started = match self.newer_labels().await {
+            Some([first, last]) => {
+                let to = geometry_of(&last, range).filter(|to| to.sectors <= range.sectors);
+                Some((to.ok_or(Fault::OtherGeometry)?, Some(first.sector)))
             }
-        })
-        .await;
-        self.device().check()?;
-        if from == range {
-            return Ok(None);
-        }
-        self.device().set_geometry(from);
-        let mut newer = self.newer_labels().await;
-        // A label that a cut erase has left weak can show again long after a growth has finished.
-        if newer.is_none() && !self.has_sound_sector().await {
-            let newest = newest.filter(|label| label.volume_size() > from.size());
-            newer = newest.map(|label| [label; 2]);
-        }
-        self.device().check()?;
-        let started = newer.map(|[first, last]| {
-            let to = geometry_of(&last, range).filter(|to| to.sectors <= range.sectors);
-            Ok(Started {
-                to: to.ok_or(Fault::OtherGeometry)?,
-                anchor: first.sector,
-                newest: last.sector,
+            None if is_marked => {
+                let to = self.shortest_above(from.sectors, range).await;
+                to.map(|(to, _)| (to, None))
+            }
+            None => None,
+        };
+        let started = started.map(|(to, anchor)| Started { to, anchor });
+        self.device()
+            .check()
+            .map(|()| Some(Growth { from, started }))
+    }
+
+    /// The shortest volume of more than so many sectors that the range has a label for, and whether all of those are
+    /// marked. The device is left with its geometry. A whole range is not looked into, and counts as marked.
+    async fn shortest_above(
+        &mut self,
+        mut sectors: u16,
+        range: Geometry,
+    ) -> Option<(Geometry, bool)> {
+        loop {
+            let mut shortest = None;
+            self.device().set_geometry(range);
+            self.each_label(|label| {
+                let found = geometry_of(&label, range).map(|found| found.sectors);
+                let found = found.filter(|found| (sectors + 1..=range.sectors).contains(found));
+                shortest = shortest.into_iter().chain(found).min();
             })
-        });
-        started
-            .transpose()
-            .map(|started| Some(Growth { from, started }))
+            .await;
+            sectors = shortest?;
+            let found = Geometry { sectors, ..range };
+            if found == range {
+                return Some((range, true));
+            }
+            self.device().set_geometry(found);
+            let mut is_marked = None;
+            for sector in (0..sectors).map(Sector) {
+                if let Some(mark) = self.void_mark(sector).await {
+                    is_marked = Some(is_marked != Some(false) && mark.firm != 0);
+                }
+            }
+            // A label that a cut erase has left weak can show again long after its volume has grown.
+            if let Some(is_marked) = is_marked {
+                return Some((found, is_marked));
+            }
+        }
     }
 
     /// The first and the last label for a longer volume that are newer than all for this one.
@@ -93,16 +119,33 @@ impl<F: Medium, const RAM: usize> Journal<F, RAM> {
         newer
     }
 
-    /// Whether any sector has this volume's label, and the count that a cut erase takes.
-    async fn has_sound_sector(&mut self) -> bool {
-        for sector in (0..self.geometry().sectors).map(Sector) {
-            if self.read_label(sector).await.is_ok()
-                && self.sectors.erase_count(sector).await.is_some()
+    /// The first void mark of a sector with this volume's label. One without a count has only what a cut erase has left.
+    async fn void_mark(&mut self, sector: Sector) -> Option<Marks> {
+        let is_labelled = self.read_label(sector).await == Ok(false)
+            && self.sectors.erase_count(sector).await.is_some();
+        let at = self.geometry().header_marks(sector);
+        match is_labelled {
+            true => Some(self.device().marks(at, 1).await),
+            false => None,
+        }
+    }
+
+    /// Marks each of the volume's labels, to say that the sectors beyond it have been cleared.
+    pub(crate) async fn mark_labels(&mut self) -> Res {
+        // The head's second seal mark may be weak, and without that it would be void.
+        self.distrust_erased().await?;
+        let geometry = self.geometry();
+        for sector in (0..geometry.sectors).map(Sector) {
+            if self
+                .void_mark(sector)
+                .await
+                .is_some_and(|mark| mark.touched == 0)
             {
-                return true;
+                let at = geometry.header_marks(sector);
+                self.device().mark_unchecked(at).await;
             }
         }
-        false
+        self.device().check()
     }
 
     /// Whether a sector has the label of a shorter volume, by one reading.
@@ -115,11 +158,7 @@ impl<F: Medium, const RAM: usize> Journal<F, RAM> {
     /// Makes the spare the anchor of a `grown` volume, unless a read-back fails. The head must be closed, and the
     /// volume is to be loaded again.
     pub(crate) async fn open_anchor(&mut self, grown: Geometry, usage: Usage) -> Res {
-        let (old, recorded) = (self.geometry(), self.place.recorded);
-        // The spare may come to be erased by `withdraw`, which has no head to say so in.
-        if recorded.spare_erased || recorded.erased.count > 0 {
-            self.distrust_erased().await?;
-        }
+        let old = self.geometry();
         self.claim_spare().await?;
         self.device().set_geometry(grown);
         // The old bound may have been capped at the old size. This one admits nothing before a census.
@@ -129,18 +168,5 @@ impl<F: Medium, const RAM: usize> Journal<F, RAM> {
             .await;
         self.device().set_geometry(old);
         Ok(())
-    }
-
-    /// Erases a header that was to be the anchor, unless it has been sealed. No mount gets past it to the old head.
-    pub(crate) async fn withdraw(&mut self, sector: Sector) -> Res {
-        let is_sealed =
-            self.seals(sector).await.1 && self.sectors.erase_count(sector).await.is_some();
-        // A header that a cut has left weak may have no number this time.
-        let sequence = self.sequence(sector).await.unwrap_or_default();
-        if is_sealed || self.has_records(sector, sequence, true).await {
-            return self.device().check();
-        }
-        self.disown(sector).await;
-        self.unlabel(sector).await
     }
 }

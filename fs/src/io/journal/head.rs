@@ -236,11 +236,14 @@ impl<F: Medium, const RAM: usize> Journal<F, RAM> {
     /// Voids a header that is newer than the head but reads as unsealed. Its seal may be weak, and a cut
     /// erase could spare both: a later mount would then go on in a half-erased sector.
     #[inline(never)]
-    pub(super) async fn disown(&mut self, sector: Sector) {
+    async fn disown(&mut self, sector: Sector) {
         let geometry = self.geometry();
         // A format may meet the header of another geometry, which has other things where the marks are.
         if self.sequence(sector).await <= Some(self.place.head.sequence)
-            || self.refuse_foreign(geometry.start(sector)).await.is_err()
+            || self
+                .read_label(sector)
+                .await
+                .is_err_and(|fault| fault != Fault::Damaged)
         {
             return;
         }

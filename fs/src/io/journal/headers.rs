@@ -44,15 +44,17 @@ impl<F: ReadMedium, const RAM: usize> Journal<F, RAM> {
         Header::decode(&body, sequence, geometry).ok_or(Fault::Damaged)
     }
 
-    /// Fails unless a sector has a label that lets this mount go on.
-    pub(super) async fn read_label(&mut self, sector: Sector) -> Res {
+    /// Fails unless a sector has a label that lets this mount go on. Says whether it is for a longer volume, as that
+    /// of a growth is which a cut has left unsealed.
+    pub(super) async fn read_label(&mut self, sector: Sector) -> Res<bool> {
         let (at, mut bytes) = (self.geometry().start(sector), [0; LABEL_LEN - CHECK_LEN]);
         self.read_part(at + SEQUENCE_LEN as u32, Seed::LABEL, &mut bytes)
             .await?;
-        self.admit(
-            at,
-            Label::decode(&bytes, Sequence::NONE).ok_or(Fault::Damaged)?,
-        )
+        let label = Label::decode(&bytes, Sequence::NONE).ok_or(Fault::Damaged)?;
+        match self.admit(at, label) {
+            Err(Fault::OtherGeometry) if label.extends(self.geometry(), at) => Ok(true),
+            admitted => admitted.map(|()| false),
+        }
     }
 
     /// The label at `at`, if one reading finds one.

@@ -9,8 +9,8 @@ use crate::format::geometry::{Geometry, Sector};
 use crate::io::medium::Medium;
 use crate::ledger::{Ledger, Rates};
 
-/// A growth takes three rounds, and one more for each header that a cut or a worn sector has left unsealed. It may
-/// have to finish an earlier one first.
+/// A growth takes three rounds, and more where a weak bit reads one way and then another. It may have to finish an
+/// earlier one first.
 const MAX_ROUNDS: u32 = 32;
 
 impl<F: Medium, const RAM: usize> Store<F, RAM> {
@@ -23,11 +23,15 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
                 return self.mount().await;
             };
             ensure(!self.device().is_read_only(), Fault::ReadOnly)?;
-            let done = match started {
-                None => self.start_growth(from, range).await,
-                Some(started) => self.finish_growth(&started).await,
-            };
-            // A label that a cut has left weak may have been missed.
+            let mut done = Err(Fault::OtherGeometry);
+            if let Some(started) = &started {
+                done = self.finish_growth(started).await;
+            }
+            // If the anchor was never sealed, the old volume still loads.
+            let may_be_old = started.is_none_or(|started| started.anchor.is_some());
+            if done == Err(Fault::OtherGeometry) && may_be_old {
+                done = self.start_growth(from, range).await;
+            }
             if done != Err(Fault::OtherGeometry) {
                 done?;
             }
@@ -61,6 +65,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         self.configure_as(from)?;
         self.load(None).await?;
         self.journal_mut().reseal().await?;
+        self.journal_mut().mark_labels().await?;
         self.journal_mut().close_head()?;
         loop {
             let usage = self.ledger.bound();
@@ -72,14 +77,13 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         }
     }
 
-    /// Empties and erases each sector that has an old label, or else withdraws an anchor that was never sealed.
+    /// Empties and erases each sector that has an old label.
     async fn finish_growth(&mut self, started: &Started) -> Res {
         self.configure_as(started.to)?;
-        self.sectors_mut().set_aside(started.anchor);
-        match self.load_and_recover().await {
-            Err(Fault::OtherGeometry) => return self.journal_mut().withdraw(started.newest).await,
-            loaded => loaded?,
+        if let Some(anchor) = started.anchor {
+            self.sectors_mut().set_aside(anchor);
         }
+        self.load_and_recover().await?;
         for sector in (0..started.to.sectors).map(Sector) {
             if self.journal_mut().has_old_label(sector).await {
                 self.device().check()?;
