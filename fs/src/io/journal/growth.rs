@@ -10,10 +10,13 @@
 
 use super::Journal;
 use super::device::Marks;
-use crate::error::{Fault, Res};
+use crate::error::Res;
 use crate::format::geometry::{Geometry, Sector};
 use crate::format::header::{Label, Sequence, Usage};
 use crate::io::medium::Medium;
+
+/// A cut erase can leave a whole sector weak, so that each reading finds it intact or blank by chance.
+const STEADY_READINGS: u32 = 8;
 
 /// What the labels say of a volume that is, or has been, shorter than the range.
 pub(crate) struct Growth {
@@ -46,7 +49,7 @@ impl<F: Medium, const RAM: usize> Journal<F, RAM> {
         let started = match self.newer_labels().await {
             Some([first, last]) => {
                 let to = geometry_of(&last, range).filter(|to| to.sectors <= range.sectors);
-                Some((to.ok_or(Fault::OtherGeometry)?, Some(first.sector)))
+                to.map(|to| (to, Some(first.sector)))
             }
             None if is_marked => {
                 let to = self.shortest_above(from.sectors, range).await;
@@ -121,13 +124,18 @@ impl<F: Medium, const RAM: usize> Journal<F, RAM> {
 
     /// The first void mark of a sector with this volume's label. One without a count has only what a cut erase has left.
     async fn void_mark(&mut self, sector: Sector) -> Option<Marks> {
-        let is_labelled = self.read_label(sector).await == Ok(false)
-            && self.sectors.erase_count(sector).await.is_some();
-        let at = self.geometry().header_marks(sector);
-        match is_labelled {
-            true => Some(self.device().marks(at, 1).await),
-            false => None,
+        let (at, mut mark) = (self.geometry().header_marks(sector), Marks::default());
+        for _ in 0..STEADY_READINGS {
+            self.device().forget();
+            if self.read_label(sector).await != Ok(false) {
+                return None;
+            }
+            self.sectors.erase_count(sector).await?;
+            let reading = self.device().marks(at, 1).await;
+            mark.touched |= reading.touched;
+            mark.firm |= reading.firm;
         }
+        Some(mark)
     }
 
     /// Marks each of the volume's labels, to say that the sectors beyond it have been cleared.

@@ -27,7 +27,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             if let Some(started) = &started {
                 done = self.finish_growth(started).await;
             }
-            // If the anchor was never sealed, the old volume still loads.
+            // The old volume loads unless a header for a longer one is sealed.
             let may_be_old = started.is_none_or(|started| started.anchor.is_some());
             if done == Err(Fault::OtherGeometry) && may_be_old {
                 done = self.start_growth(from, range).await;
