@@ -57,7 +57,7 @@ impl<F: ReadMedium, const RAM: usize> Sectors<F, RAM> {
     }
 
     /// Has a sector emptied as a cold one would be.
-    pub(crate) fn set_cold(&mut self, sector: Sector) {
+    pub(super) fn set_cold(&mut self, sector: Sector) {
         self.known.cold = MaybeSector::new(sector);
     }
 

@@ -7,8 +7,8 @@ use crate::format::header::STATE_RECORD;
 use crate::io::medium::Medium;
 use crate::plan::{self, Need, Step, Urgency};
 
-/// The most steps of the backlog that are done after one write.
-const BACKLOG_AFTER_WRITE: u32 = 12;
+/// The most steps of the backlog that follow a write, or make one step of a wipe.
+pub(super) const BACKLOG_IN_CALL: u32 = 12;
 const MAX_CREDIT: u8 = 8;
 
 /// What has gone before the current call.
@@ -30,7 +30,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         if self.dirty || !has_written && !self.sectors().has_strikes() {
             return;
         }
-        let is_clear = self.clear_backlog(BACKLOG_AFTER_WRITE).await.is_ok();
+        let is_clear = self.clear_backlog(BACKLOG_IN_CALL).await.is_ok();
         if !has_written {
             return;
         }

@@ -8,7 +8,6 @@ use crate::error::{Res, intact};
 use crate::format::geometry::{SLOT, Sector};
 use crate::format::key::{Key, space};
 use crate::io::medium::Medium;
-use crate::plan::{Need, Step, Urgency, Victims};
 
 /// What looking up an item counts as, against the slot's worth of bytes that one step reads.
 const LOOKUP_COST: u32 = 256;
@@ -31,10 +30,11 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             return Ok(true);
         }
         match self.patrol_items(patrol).await? {
-            None => {}
+            None => return Ok(!patrol.key.is_empty()),
             Some(Finding::Index) => self.renew_index().await?,
-            Some(Finding::Item(sector)) => self.renew_item(&patrol.key, sector).await?,
+            Some(Finding::Item(sector)) => _ = self.vacate(sector).await?,
         }
+        self.prepare_pass().await?;
         Ok(!patrol.key.is_empty())
     }
 
@@ -44,9 +44,8 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         let read = self.journal_mut().read_again().await;
         self.device().check()?;
         if read.is_err() || self.corrected() != corrected {
+            self.renew_journal().await?;
             self.prepare_pass().await?;
-            self.roll().await?;
-            self.renew_index().await?;
         }
         Ok(())
     }
@@ -86,40 +85,5 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             }
         }
         Ok(None)
-    }
-
-    /// Has the reserve free, and known to be, as a pass needs it.
-    pub(super) async fn prepare_pass(&mut self) -> Res {
-        self.drop_slices();
-        self.count().await?;
-        self.call.need = Need::NOTHING;
-        self.meet_need(Urgency::Now).await
-    }
-
-    async fn renew_index(&mut self) -> Res {
-        self.prepare_pass().await?;
-        self.call.rebuilds = true;
-        self.pass(&Victims::NONE).await?;
-        self.prepare_pass().await
-    }
-
-    /// Empties the sector that the item under `key` lies in.
-    async fn renew_item(&mut self, key: &Key, sector: Sector) -> Res {
-        // The head itself cannot be emptied, and a full one would take the pass a second free sector.
-        for is_second_try in [false, true] {
-            self.prepare_pass().await?;
-            let item = self.get(key).await?;
-            if item.is_none_or(|item| self.geometry().sector_of(item.at) != sector) {
-                return Ok(());
-            }
-            if is_second_try {
-                self.roll().await?;
-                self.prepare_pass().await?;
-            }
-            self.call.rebuilds = is_second_try;
-            self.sectors_mut().set_cold(sector);
-            self.run(Step::Level).await?;
-        }
-        self.prepare_pass().await
     }
 }

@@ -1,15 +1,46 @@
-//! Emptying one given sector, however full it and the volume are.
+//! Emptying one given sector, or moving the whole index, however full the volume is.
 
 use super::Store;
+use super::sectors::Content;
 use crate::error::{Fault, Res};
 use crate::format::geometry::Sector;
+use crate::format::header::Sequence;
 use crate::io::medium::Medium;
-use crate::plan::{self, Load, Step, Survey, Victims};
+use crate::plan::{self, Load, Need, Step, Survey, Urgency, Victims};
 
 /// How often a pass is tried that changes nothing, as when a read-back fails.
 pub(super) const TRIES: u32 = 16;
 
 impl<F: Medium, const RAM: usize> Store<F, RAM> {
+    /// Has the reserve free, and known to be, as a pass needs it.
+    pub(super) async fn prepare_pass(&mut self) -> Res {
+        self.drop_slices();
+        self.count().await?;
+        self.call.need = Need::NOTHING;
+        self.meet_need(Urgency::Now).await
+    }
+
+    /// Opens a new head and builds a new index, so that no mount reads any older record or node. Returns the head's number.
+    pub(super) async fn renew_journal(&mut self) -> Res<Sequence> {
+        self.prepare_pass().await?;
+        self.roll().await?;
+        let since = self.journal().newest();
+        self.renew_index().await.map(|()| since)
+    }
+
+    /// Builds the whole index anew, in sectors that have nothing of the old one.
+    pub(super) async fn renew_index(&mut self) -> Res {
+        for _ in 0..TRIES {
+            self.prepare_pass().await?;
+            self.sectors_mut().set_next(Content::Nodes, None);
+            self.call.rebuilds = true;
+            if self.pass(&Victims::NONE).await? {
+                return Ok(());
+            }
+        }
+        Err(Fault::NoSector)
+    }
+
     /// What a sector holds, by a census.
     pub(super) async fn load_of(&mut self, sector: Sector) -> Res<Load> {
         let mut load = [Load::default()];

@@ -1,8 +1,8 @@
 //! The store's part in a wipe: a clean index and head, and then each sector in turn.
 
 use super::Store;
+use super::housekeeping::BACKLOG_IN_CALL;
 use super::index::{Passed, Purpose, Walk};
-use super::sectors::Content;
 use super::vacate::TRIES;
 use crate::api::wipe::Wipe;
 use crate::bytes::{Aligned, front_mut};
@@ -16,9 +16,6 @@ use crate::format::span::Span;
 use crate::io::medium::Medium;
 use crate::plan::{Load, Victims};
 
-/// The most commits that one step spends on the backlog.
-const BACKLOG_IN_STEP: u32 = 12;
-
 impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// The lowest id that has not been given out.
     pub(crate) fn next_id(&self) -> Id {
@@ -27,7 +24,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
 
     /// Does a bounded part of the backlog, and says whether all that was removed has been purged.
     pub(crate) async fn work_off_backlog(&mut self) -> Res<bool> {
-        self.clear_backlog(BACKLOG_IN_STEP).await?;
+        self.clear_backlog(BACKLOG_IN_CALL).await?;
         Ok(!self.has_orphans)
     }
 
@@ -93,18 +90,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// a node has anything that was dead by now.
     pub(crate) async fn start_clean(&mut self) -> Res<Sequence> {
         ensure(self.index.is_whole().await?, Fault::Corrupt)?;
-        self.prepare_pass().await?;
-        self.roll().await?;
-        let since = self.journal().newest();
-        for _ in 0..TRIES {
-            self.prepare_pass().await?;
-            self.sectors_mut().set_next(Content::Nodes, None);
-            self.call.rebuilds = true;
-            if self.pass(&Victims::NONE).await? {
-                return Ok(since);
-            }
-        }
-        Err(Fault::NoSector)
+        self.renew_journal().await
     }
 
     /// Erases the wipe's next sector, unless all in it is alive or newer than the wipe.
