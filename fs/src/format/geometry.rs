@@ -130,6 +130,11 @@ impl Geometry {
         1 << self.sector_shift
     }
 
+    /// Whether the two differ in nothing but their length.
+    pub(crate) fn has_units_of(self, other: Self) -> bool {
+        (self.write_shift, self.sector_shift) == (other.write_shift, other.sector_shift)
+    }
+
     pub(crate) fn size(self) -> u32 {
         u32::from(self.sectors) << self.sector_shift
     }

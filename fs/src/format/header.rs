@@ -135,13 +135,8 @@ impl Label {
 
     /// Whether this is the label, at `at`, of a volume that differs from `geometry` only in being longer.
     pub(crate) fn extends(&self, geometry: Geometry, at: Addr) -> bool {
-        let sectors = self.geometry.sectors;
-        self.geometry
-            == Geometry {
-                sectors,
-                ..geometry
-            }
-            && sectors > geometry.sectors
+        self.geometry.has_units_of(geometry)
+            && self.geometry.sectors > geometry.sectors
             && self.offset() == at.0
     }
 }

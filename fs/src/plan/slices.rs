@@ -9,7 +9,7 @@ use super::{Facts, MAX_LEAVES, Margin, Step, TAIL_READS, TAIL_SECTORS, Victims};
 /// The bytes after which a slice stops. With the parents that follow, that is about one small sector.
 const SLICE_LEN: u32 = 3328;
 /// The most journal sectors that slices fill with items. They all become part of the tail.
-const MAX_FILLED: u32 = 10;
+const MAX_FILLED_IN_SLICES: u32 = 10;
 /// What one call is taken to add to the table, when a pass is planned.
 const TABLE_PER_CALL: u32 = 24;
 
@@ -66,7 +66,11 @@ impl Facts {
     pub(super) fn slicing_margin(&self) -> u32 {
         match self.is_index_small() {
             true => self.rebuild_sectors().min(3) + 3,
-            false => MAX_FILLED + self.rebuild_sectors() / 4 + 2 * self.pass_sectors(MAX_LEAVES, 0),
+            false => {
+                MAX_FILLED_IN_SLICES
+                    + self.rebuild_sectors() / 4
+                    + 2 * self.pass_sectors(MAX_LEAVES, 0)
+            }
         }
     }
 
@@ -79,7 +83,7 @@ impl Facts {
         let changed = changed + changed / 4;
         let rebuild = changed >= all || self.rates.index_sectors(changed) > spare;
         let is_possible = self.may_slice()
-            && for_items <= MAX_FILLED
+            && for_items <= MAX_FILLED_IN_SLICES
             && !victims.is_pinned
             && (!rebuild || self.rebuild_excess() <= spare);
         is_possible.then_some(Sliced {
@@ -134,7 +138,7 @@ impl Facts {
         let stale = self.node_sectors.saturating_sub(self.rebuild_sectors());
         victims.gain + stale * self.rates.max_transaction() < self.index / 4
             && !self.is_index_small()
-            && self.spare_sectors() > 2 * MAX_FILLED
+            && self.spare_sectors() > 2 * MAX_FILLED_IN_SLICES
             && self.sliced(victims).is_none_or(|pass| pass.rebuild)
     }
 }

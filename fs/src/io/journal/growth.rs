@@ -34,8 +34,7 @@ pub(crate) struct Started {
 /// The geometry that a label has, if a volume can have it and it differs from `range` in nothing but its size.
 fn geometry_of(label: &Label, range: Geometry) -> Option<Geometry> {
     let found = Geometry::new(label.write_size(), label.sector_size(), label.volume_size()).ok()?;
-    let sectors = found.sectors;
-    (found == Geometry { sectors, ..range } && label.offset() < found.size()).then_some(found)
+    (found.has_units_of(range) && label.offset() < found.size()).then_some(found)
 }
 
 impl<F: Medium, const RAM: usize> Journal<F, RAM> {
