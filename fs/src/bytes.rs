@@ -1,5 +1,7 @@
 //! Slice access that cannot panic: a range that runs past the end is cut short.
 
+use core::cell::Cell;
+
 /// The first `len` bytes.
 pub(crate) fn front(bytes: &[u8], len: usize) -> &[u8] {
     bytes.get(..len).unwrap_or(bytes)
@@ -38,6 +40,14 @@ pub(crate) fn shift_up(bytes: &mut [u8], by: usize) {
         let len = copy(&mut piece, rest(front(bytes, left), from));
         copy(rest_mut(bytes, from + by), front(&piece, len));
         left = from;
+    }
+}
+
+/// Moves everything `by` bytes towards the start, where the first are lost.
+pub(crate) fn shift_down(bytes: &mut [u8], by: usize) {
+    let cells = Cell::from_mut(bytes).as_slice_of_cells();
+    for (to, from) in cells.iter().zip(cells.get(by..).unwrap_or_default()) {
+        to.set(from.get());
     }
 }
 

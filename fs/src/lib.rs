@@ -13,8 +13,8 @@
 )]
 
 // Only `io` touches flash, and its first page lists its layers. The rest is pure: `format` has the
-// bytes, `ledger` the space, `plan` the housekeeping and `api` the caller's types. `blocking` is `io`
-// without its awaits; see `build.rs`.
+// bytes, `ledger` the space, `plan` the housekeeping, `window` the table's reach and `api` the caller's
+// types. `blocking` is `io` without its awaits; see `build.rs`.
 
 #[cfg(test)]
 extern crate std;
@@ -27,6 +27,7 @@ mod format;
 mod io;
 mod ledger;
 mod plan;
+mod window;
 include!(concat!(env!("OUT_DIR"), "/blocking.rs"));
 
 pub use api::config::Config;

@@ -5,7 +5,7 @@
 
 use super::key::{Key, MAX_NODE_KEY};
 use super::span::{SPAN_LEN, Span};
-use crate::bytes::{common_prefix, copy, front, rest, rest_mut, shift_up};
+use crate::bytes::{common_prefix, copy, front, front_mut, rest, rest_mut, shift_down, shift_up};
 
 /// An entry's length without its suffix.
 pub(crate) const ENTRY_OVERHEAD: usize = 2 + SPAN_LEN;
@@ -241,6 +241,27 @@ pub(crate) fn insert(buffer: &mut [u8], len: usize, key: &[u8], span: Span) -> O
         );
     }
     Some(len + growth)
+}
+
+/// Takes the first entry out of the list that fills the first `len` bytes of `buffer`, and returns the new length.
+pub(crate) fn remove_first(buffer: &mut [u8], len: usize) -> usize {
+    let list = front(buffer, len);
+    let first = Entry::at(list, 0).map_or(len, |first| first.len());
+    let Some((shared, suffix)) =
+        Entry::at(list, first).map(|next| (next.shared, next.suffix.len()))
+    else {
+        return 0;
+    };
+    // The next entry takes over the bytes of the key that it shares, where they are.
+    let by = first.saturating_sub(shared);
+    copy(buffer, &[0, (shared + suffix) as u8]);
+    shift_down(rest_mut(front_mut(buffer, len), 2 + shared), by);
+    len - by
+}
+
+/// The length of `list` without its last entry.
+pub(crate) fn len_without_last(list: &[u8]) -> usize {
+    iter(list).last().map_or(0, |last| list.len() - last.len())
 }
 
 #[cfg(test)]

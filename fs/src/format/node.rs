@@ -65,11 +65,7 @@ impl Node {
                     &span.encode(),
                 )
             }
-            None => {
-                self.len -= entries::iter(self.entries())
-                    .last()
-                    .map_or(0, |entry| entry.len())
-            }
+            None => self.len = self.entries_at() + entries::len_without_last(self.entries()),
         }
     }
 

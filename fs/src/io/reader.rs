@@ -56,8 +56,9 @@ impl<F: ReadNorFlash> Medium for ReadOnly<F> {
 
 /// Reads the keys, logs and files of a volume, with no code to write them. It needs only `ReadNorFlash`.
 ///
-/// It shows what a [read-only](Config::read_only) mount shows, on a volume of any size. To save RAM it keeps no table
-/// of recent writes, so each lookup reads those again and takes nearly as long as a mount.
+/// It shows what a [read-only](Config::read_only) mount shows, on a volume of any size. Its table of recent writes is
+/// that of [`SMALL_RAM`](crate::SMALL_RAM). If they do not fit, a lookup far from the last reads them again, and then takes
+/// nearly as long as a mount.
 ///
 #[doc = example!(r#"
 # volume.put(b"boot/slot", &[1]).await?;
@@ -66,7 +67,7 @@ reader.mount().await?;
 let mut slot = [0];
 assert_eq!(reader.get(b"boot/slot", &mut slot).await?, Some(1));
 "#)]
-pub struct Reader<F: ReadNorFlash>(Volume<ReadOnly<F>, 0>);
+pub struct Reader<F: ReadNorFlash>(Volume<ReadOnly<F>, { crate::SMALL_RAM }>);
 
 /// Defines methods that are those of the same names on a volume.
 macro_rules! as_on_a_volume {

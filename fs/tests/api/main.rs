@@ -20,6 +20,7 @@ mod logs;
 mod mounting;
 mod patched;
 mod readers;
+mod short_of_ram;
 mod sizing;
 mod starting;
 mod transactions;

@@ -4,6 +4,7 @@
 //! through first, so the two cannot disagree.
 
 use super::FileFace;
+use super::recent::Recent;
 use crate::api::file::{File, flag};
 use crate::error::{Fault, Res, ensure, intact};
 use crate::format::geometry::{EXTENT_CHUNKS, Geometry};
@@ -185,7 +186,7 @@ impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
             self.chunk(file.body, file.is(flag::PATCHED), position)
                 .await,
         )?;
-        let extent = chunk.and(self.recent_extent());
+        let extent = chunk.and(self.recent(file.body)).map(Recent::extent);
         Ok(
             match extent.filter(|extent| extent.is_long(self.store.geometry())) {
                 None => Promise::Chunk,

@@ -3,8 +3,9 @@
 //! The extents of one part never overlap. A patch's chunk hides the body's chunk that starts at the
 //! same position. Together they cover the file without a gap.
 
+use super::recent::Recent;
 use super::{Draft, FileFace, Link};
-use crate::error::{Fault, Res};
+use crate::error::{Fault, Res, intact};
 use crate::format::entries::Towards;
 use crate::format::extent::Extent;
 use crate::format::frame::Seed;
@@ -38,15 +39,16 @@ impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
     ) -> Res<Option<Extent>> {
         let geometry = self.store.geometry();
         let recent = self
-            .recent_extent()
-            .filter(|extent| (extent.body, extent.part) == (body, part));
+            .recent(body)
+            .map(Recent::extent)
+            .filter(|extent| extent.part == part);
         if let Some(chunk) = recent.and_then(|extent| extent.chunk(geometry, position)) {
             return Ok(Some(chunk));
         }
         let extent = self
             .extent(body, part, position.saturating_add(1), Towards::Previous)
             .await?;
-        if let Some(extent) = extent {
+        if let Some(extent) = &extent {
             self.remember_extent(extent);
         }
         Ok(extent.and_then(|extent| extent.chunk(geometry, position)))
@@ -54,12 +56,33 @@ impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
 
     /// The chunk that holds the byte at `position`, which must be inside the file.
     pub(super) async fn chunk(&mut self, body: Id, patched: bool, position: u32) -> Res<Extent> {
-        if patched && let Some(chunk) = self.chunk_in(body, Part::Patch, position).await? {
-            return Ok(chunk);
+        let mut unpatched = self
+            .recent(body)
+            .map_or(0..0, |recent| recent.unpatched.clone());
+        if patched && !unpatched.contains(&position) {
+            if let Some(chunk) = self.chunk_in(body, Part::Patch, position).await? {
+                return Ok(chunk);
+            }
+            unpatched = position..self.unpatched_end(body, position).await?;
         }
-        self.chunk_in(body, Part::Extent, position)
-            .await?
-            .ok_or(Fault::Corrupt)
+        let chunk = self.chunk_in(body, Part::Extent, position).await?;
+        let chunk = chunk.ok_or(Fault::Corrupt)?;
+        self.table.recent.unpatched = unpatched;
+        Ok(chunk)
+    }
+
+    /// How far a patch that has no chunk at `position` is known to have none. Without this, each chunk up to there would
+    /// search back through all the keys that folding has deleted.
+    async fn unpatched_end(&mut self, body: Id, position: u32) -> Res<u32> {
+        // The store adds a writer's open extent to its patch with no change being counted.
+        if self.store.is_leased(body) {
+            return Ok(position);
+        }
+        let next = intact(
+            self.extent(body, Part::Patch, position, Towards::Next)
+                .await,
+        )?;
+        Ok(next.map_or(position, |next| next.map_or(u32::MAX, |next| next.position)))
     }
 
     async fn part_end(&mut self, body: Id, part: Part) -> Res<u32> {

@@ -13,6 +13,7 @@ mod file_io;
 mod names;
 mod open;
 mod read;
+mod recent;
 mod repair;
 mod scrub;
 mod sync;
@@ -26,9 +27,9 @@ pub(super) use repair::MAX_SUSPECTS;
 use super::store::{Draft, Item, Link, Store, TailScan};
 use super::volume::Volume;
 use crate::error::Res;
-use crate::format::extent::Extent;
-use crate::format::key::{Id, Part};
+use crate::format::key::Id;
 use crate::io::medium::Medium;
+use recent::Recent;
 use writers::Writers;
 
 /// What is kept of the files during one mount.
@@ -37,8 +38,7 @@ pub(super) struct FileTable {
     mount: u32,
     /// Counts whatever may have changed a file, from the mount's number on.
     changes: u32,
-    /// The extent that was used last, and the count of changes at the time.
-    recent: (Extent, u32),
+    recent: Recent,
     writers: Writers,
 }
 
@@ -46,7 +46,7 @@ impl FileTable {
     pub(super) const EMPTY: Self = Self {
         mount: 0,
         changes: 0,
-        recent: (Extent::at(Id::NONE, Part::Extent, 0), 0),
+        recent: Recent::NONE,
         writers: Writers::NONE,
     };
 }
@@ -85,15 +85,6 @@ impl<F: Medium, const RAM: usize> FileFace<'_, F, RAM> {
     fn draft(&mut self, draft: &mut Draft) -> impl Future<Output = Res<bool>> {
         self.note_change();
         self.store.draft(draft)
-    }
-
-    fn recent_extent(&self) -> Option<Extent> {
-        let (extent, changes) = self.table.recent;
-        (changes == self.changes()).then_some(extent)
-    }
-
-    fn remember_extent(&mut self, extent: Extent) {
-        self.table.recent = (extent, self.changes());
     }
 
     fn reader_ticket(&self, file: Id) -> u32 {

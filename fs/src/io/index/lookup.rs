@@ -13,6 +13,7 @@ use crate::format::key::{Key, space};
 use crate::format::node::NODE_LEN;
 use crate::format::span::Span;
 use crate::io::medium::ReadMedium;
+use crate::window::Window;
 
 /// What a way down the tree is for.
 #[derive(Clone, Copy, PartialEq)]
@@ -174,30 +175,24 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
         towards: Towards,
         found: &mut Key,
     ) -> Res<Option<Span>> {
-        if !F::WRITES || self.table.is_overflowed {
-            return self.scan_tail(key, towards, found).await;
+        if !self.table.window.covers(self.table(), key) {
+            self.move_window(key).await?;
         }
         Ok(entries::neighbour(self.table(), key, towards, found))
     }
 
-    /// The same by reading all of the tail, which stands in for a table that has overflowed.
+    /// Reads all of the tail, and fills a table that has overflowed with the entries round `centre`.
     #[inline(never)]
-    async fn scan_tail(
-        &mut self,
-        key: &[u8],
-        towards: Towards,
-        found: &mut Key,
-    ) -> Res<Option<Span>> {
-        let (mut scan, mut best) = (TailScan::START, None);
+    async fn move_window(&mut self, centre: &[u8]) -> Res {
+        // The call may fail or be dropped on the way.
+        (self.table.window, self.table.len) = (Window::SHUT, 0);
+        let (mut scan, mut window, mut len) = (TailScan::START, Window::MOVING, 0);
         while let Some(span) = self.journal.next_in_tail(&mut scan).await? {
-            let candidate = &scan.cursor.key;
-            let is_nearer = best.is_none() || towards.reaches_first(candidate, found);
-            if towards.includes(key, candidate) && is_nearer {
-                found.set(candidate);
-                best = Some(span);
-            }
+            let bytes = self.journal.sectors_mut().lent_mut();
+            len = window.set(bytes, len, (&scan.cursor.key, span), centre);
         }
-        Ok(best)
+        (self.table.window, self.table.len) = (window, len);
+        Ok(())
     }
 
     /// The item stored under `key`.

@@ -1,7 +1,7 @@
 //! The ordered map from keys to items, as far as reading it and merging it go.
 //!
 //! The **tree** on flash has the map as of the last checkpoint. The **table** in RAM has every key that
-//! has been written in the tail, or else is marked as overflowed, and the tail is then read instead.
+//! has been written in the tail, or else has overflowed, and is then a window on them.
 
 mod lookup;
 mod merge;
@@ -28,6 +28,7 @@ use crate::format::key::{Key, space};
 use crate::format::node::Node;
 use crate::format::span::Span;
 use crate::io::medium::{Medium, ReadMedium};
+use crate::window::Window;
 use slice::Slicing;
 
 /// The table's bytes are the RAM that the map of sectors leaves over.
@@ -36,7 +37,7 @@ struct Table {
     /// The end of the address of the leaf that was counted last, and about how many the table changes.
     last_leaf: u16,
     leaves: u16,
-    is_overflowed: bool,
+    window: Window,
     /// How far slices have got with merging it.
     slicing: Slicing,
 }
@@ -46,18 +47,12 @@ impl Table {
         len: 0,
         last_leaf: 0,
         leaves: 0,
-        is_overflowed: false,
+        window: Window::WHOLE,
         slicing: Slicing::NONE,
     };
 
-    /// Sets `key`, and says whether it is new to the table.
-    fn insert(&mut self, bytes: &mut [u8], key: &[u8], span: Span) -> bool {
-        let before = self.len;
-        match entries::insert(bytes, before, key, span) {
-            Some(len) => self.len = len,
-            None => self.is_overflowed = true,
-        }
-        self.len != before
+    fn is_overflowed(&self) -> bool {
+        self.window != Window::WHOLE
     }
 }
 
@@ -133,8 +128,12 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
         (self.parent.at, self.leaf.at) = (MaybeAddr::NONE, MaybeAddr::NONE);
     }
 
+    /// An overflowed table counts as full.
     pub(super) fn table_len(&self) -> usize {
-        self.table.len
+        match self.table.is_overflowed() {
+            true => self.journal.sectors().lent().len(),
+            false => self.table.len,
+        }
     }
 
     fn table(&self) -> &[u8] {
@@ -150,11 +149,11 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
             .sectors()
             .lent()
             .len()
-            .saturating_sub(self.table.len)
+            .saturating_sub(self.table_len())
     }
 
     pub(super) fn is_table_overflowed(&self) -> bool {
-        self.table.is_overflowed
+        self.table.is_overflowed()
     }
 
     /// About how many leaves a merge would change.
@@ -164,7 +163,7 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
 
     /// What the table has for `key`, if it can be relied on.
     pub(super) fn in_table(&self, key: &[u8]) -> Option<Span> {
-        entries::get(self.table(), key).filter(|_| !self.table.is_overflowed)
+        entries::get(self.table(), key).filter(|_| !self.table.is_overflowed())
     }
 
     /// Sets a key of the tail that a mount has read. Without a lookup to go by, each name is taken to change a leaf.
@@ -175,11 +174,10 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
 
     /// Sets a key of the tail in the table, and says whether it is new there.
     fn enter(&mut self, key: &[u8], span: Span) -> bool {
-        let was_overflowed = self.table.is_overflowed;
-        let is_new = self
-            .table
-            .insert(self.journal.sectors_mut().lent_mut(), key, span);
-        let overflows = self.table.is_overflowed && !was_overflowed;
+        let (table, bytes) = (&mut self.table, self.journal.sectors_mut().lent_mut());
+        let (len, was_overflowed) = (table.len, table.is_overflowed());
+        table.len = table.window.set(bytes, len, (key, span), key);
+        let (is_new, overflows) = (table.len != len, table.is_overflowed() && !was_overflowed);
         self.device().note(Event::TableOverflow, overflows.into());
         is_new
     }

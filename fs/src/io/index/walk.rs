@@ -131,7 +131,7 @@ impl<F: ReadMedium, const RAM: usize> Index<F, RAM> {
 
     /// Moves on to the tail's first entry after the walk's key.
     async fn next_change(&mut self, walk: &mut Walk) -> Res {
-        if self.table.is_overflowed {
+        if self.table.is_overflowed() {
             walk.key.advance();
             walk.change = self
                 .in_tail(&walk.key, Towards::Next, &mut walk.changed)

@@ -18,7 +18,9 @@ impl<F: ReadMedium, const RAM: usize> Sectors<F, RAM> {
 
     /// The lanes get what the index can do without.
     pub(super) fn lanes_len(&self) -> usize {
-        (RAM.saturating_sub(self.map_len() + MIN_LENT) / LANE_LEN).min(MAX_LANES) * LANE_LEN
+        (RAM.saturating_sub(self.map_len() + MIN_LENT) / LANE_LEN).min(MAX_LANES)
+            * LANE_LEN
+            * usize::from(F::WRITES)
     }
 
     /// Forgets all but the worn sectors. No sector is then known to be free.

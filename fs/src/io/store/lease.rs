@@ -44,7 +44,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         self.leases.get_mut(writer).ok_or(Fault::Stale)
     }
 
-    pub(super) fn is_leased(&self, body: Id) -> bool {
+    pub(crate) fn is_leased(&self, body: Id) -> bool {
         self.leases.iter().any(|lease| lease.body == body)
     }
 

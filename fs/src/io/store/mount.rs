@@ -100,11 +100,11 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         self.has_orphans = true;
         let mut scan = TailScan::START;
         while let Some(span) = self.journal_mut().replay(&mut scan).await? {
-            if !F::WRITES {
-                continue;
-            }
             let (key, at) = (&scan.cursor.key, scan.cursor.at.0);
-            if (state_end + 1..=self.journal().head().at.0).contains(&at) && span.live().is_some() {
+            if F::WRITES
+                && (state_end + 1..=self.journal().head().at.0).contains(&at)
+                && span.live().is_some()
+            {
                 // Unless the table has what it replaced, it is charged as new. So is an extent, since that
                 // also pays for any cut that made it.
                 let old = self
