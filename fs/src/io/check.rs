@@ -29,6 +29,9 @@ impl<F: Medium, const RAM: usize> Volume<F, RAM> {
     /// step rewrites what has it, so that a second one that flips there years later does no harm. That takes as
     /// long as a collection.
     ///
+    /// If the index is damaged beyond correction, it gives [`Error::Corrupt`] and rewrites nothing, so that
+    /// [`repair`](Self::repair) can still mend that.
+    ///
     #[doc = example!(r#"
 let mut patrol = norlog::Patrol::new();
 while volume.patrol(&mut patrol).await? {

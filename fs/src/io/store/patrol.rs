@@ -4,7 +4,7 @@
 use super::Store;
 use super::device::Search;
 use crate::api::report::Patrol;
-use crate::error::{Res, intact};
+use crate::error::Res;
 use crate::format::geometry::{SLOT, Sector};
 use crate::format::key::{Key, space};
 use crate::io::medium::Medium;
@@ -14,6 +14,8 @@ const LOOKUP_COST: u32 = 256;
 
 /// What has needed correcting.
 enum Finding {
+    /// A header or a record that a mount reads.
+    Journal,
     /// A node, or a record of a tail that is too long for the table.
     Index,
     /// An item in this sector.
@@ -29,13 +31,20 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             patrol.key = Key::new(space::SETTING, &[]);
             return Ok(true);
         }
-        match self.patrol_items(patrol).await? {
-            None => return Ok(!patrol.key.is_empty()),
-            Some(Finding::Index) => self.renew_index().await?,
-            Some(Finding::Item(sector)) => _ = self.vacate(sector).await?,
+        if let Some(finding) = self.patrol_items(patrol).await? {
+            self.renew(finding).await?;
         }
-        self.prepare_pass().await?;
         Ok(!patrol.key.is_empty())
+    }
+
+    async fn renew(&mut self, finding: Finding) -> Res {
+        self.require_whole_index().await?;
+        match finding {
+            Finding::Journal => _ = self.renew_journal().await?,
+            Finding::Index => self.renew_index().await?,
+            Finding::Item(sector) => _ = self.vacate(sector).await?,
+        }
+        self.prepare_pass().await
     }
 
     /// The table has all that the tail says. So this heals even damage that the next mount would fail on.
@@ -44,8 +53,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         let read = self.journal_mut().read_again().await;
         self.device().check()?;
         if read.is_err() || self.corrected() != corrected {
-            self.renew_journal().await?;
-            self.prepare_pass().await?;
+            self.renew(Finding::Journal).await?;
         }
         Ok(())
     }
@@ -61,12 +69,12 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
                 break;
             }
             read += LOOKUP_COST;
-            match intact(
-                self.step(&mut patrol.key, &mut patrol.included, &[space])
-                    .await,
-            )? {
-                Some(None) => (patrol.key, patrol.included) = (Key::new(space + 1, &[]), true),
-                Some(Some(item)) => {
+            match self
+                .step(&mut patrol.key, &mut patrol.included, &[space])
+                .await?
+            {
+                None => (patrol.key, patrol.included) = (Key::new(space + 1, &[]), true),
+                Some(item) => {
                     let flip = self
                         .device_mut()
                         .next_flip(&patrol.key, item, &mut Search::default())
@@ -78,7 +86,6 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
                     }
                     read += item.len();
                 }
-                None => {}
             }
             if self.corrected() != corrected {
                 return Ok(Some(Finding::Index));

@@ -2,7 +2,7 @@
 
 use super::Store;
 use super::sectors::Content;
-use crate::error::{Fault, Res};
+use crate::error::{Fault, Res, ensure};
 use crate::format::geometry::Sector;
 use crate::format::header::Sequence;
 use crate::io::medium::Medium;
@@ -12,6 +12,13 @@ use crate::plan::{self, Load, Need, Step, Survey, Urgency, Victims};
 pub(super) const TRIES: u32 = 16;
 
 impl<F: Medium, const RAM: usize> Store<F, RAM> {
+    /// Fails if a node is damaged. A repair may yet mend it, but not once a pass has freed it or what it leads to.
+    pub(super) async fn require_whole_index(&mut self) -> Res {
+        let is_whole = self.index.is_whole().await?;
+        self.device().check()?;
+        ensure(is_whole, Fault::Corrupt)
+    }
+
     /// Has the reserve free, and known to be, as a pass needs it.
     pub(super) async fn prepare_pass(&mut self) -> Res {
         self.drop_slices();

@@ -6,7 +6,7 @@ use super::index::{Passed, Purpose, Walk};
 use super::vacate::TRIES;
 use crate::api::wipe::Wipe;
 use crate::bytes::{Aligned, front_mut};
-use crate::error::{Fault, Res, ensure};
+use crate::error::{Fault, Res};
 use crate::format::entries::Towards;
 use crate::format::extent::Extent;
 use crate::format::geometry::{MAX_CHUNK, Sector};
@@ -89,7 +89,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
     /// Opens a new head and builds a new index. Returns the head's number: from there on, neither a journal sector nor
     /// a node has anything that was dead by now.
     pub(crate) async fn start_clean(&mut self) -> Res<Sequence> {
-        ensure(self.index.is_whole().await?, Fault::Corrupt)?;
+        self.require_whole_index().await?;
         self.renew_journal().await
     }
 
