@@ -1,12 +1,15 @@
 //! Repairing a volume in place.
 //!
 //! 1. The store loads it as a salvage would, and commits that with a new index and a new head.
-//! 2. Whatever a name leads to is verified, and taken out if it is damaged. Lost parts of the index are still
+//! 2. Whatever a name leads to is verified, and taken out if it is damaged. Lost parts of files and logs are still
 //!    marked as such, so a file whose end lies in one does not pass for a shorter file.
 //! 3. Those marks are dropped.
 //! 4. What no name leads to any more is freed.
 //!
 //! Each commit leaves a volume that mounts, and from which the next repair goes on.
+//!
+//! What is known within a lost part of the index takes more room until step 3. If the volume has none for that, the repair
+//! starts again and gives those parts of files and logs up too.
 
 use super::files::MAX_SUSPECTS;
 use super::store::Findings;
@@ -57,9 +60,18 @@ match volume.mount().await {
     }
 
     async fn repair_all(&mut self, lost: &mut impl FnMut(Damage<'_>)) -> Res<Report> {
-        let findings = self.repair_store(lost).await?;
-        let has_changed = self.repair_names(findings, lost).await?;
-        self.store.forget_lost().await?;
+        let findings = self.diagnose(lost).await?;
+        let (mut left, mut is_last_resort) = (findings, !findings.has_lost_nodes);
+        let has_changed = loop {
+            match self
+                .take_out_damage(findings, left, is_last_resort, lost)
+                .await
+            {
+                Err(Fault::NoSector | Fault::Full | Fault::WornOut) if !is_last_resort => {}
+                result => break result?,
+            }
+            (left, is_last_resort) = (self.store.assess().await?, true);
+        };
         let is_all_owned = self.is_all_owned().await?;
         if !is_all_owned && self.free_leaks(lost).await? {
             lost(Damage::Leak);
@@ -70,8 +82,9 @@ match volume.mount().await {
         self.check_all(lost).await
     }
 
+    /// Loads the volume, or formats it if nothing is left, and reports what its own structures have lost.
     #[inline(never)]
-    async fn repair_store(&mut self, lost: &mut impl FnMut(Damage<'_>)) -> Res<Findings> {
+    async fn diagnose(&mut self, lost: &mut impl FnMut(Damage<'_>)) -> Res<Findings> {
         let findings = match self.store.assess().await {
             Err(Fault::Damaged) => {
                 lost(Damage::Journal);
@@ -80,14 +93,38 @@ match volume.mount().await {
             }
             findings => findings?,
         };
-        if !findings.is_damaged {
-            return self.store.remount().await.map(|()| findings);
-        }
         if findings.has_lost_nodes {
             lost(Damage::Index);
         }
         if findings.has_lost_records {
             lost(Damage::Journal);
+        }
+        Ok(findings)
+    }
+
+    /// The first three steps, where an earlier try has `left` so much of the `findings`. Says whether it has changed
+    /// what any name leads to.
+    async fn take_out_damage(
+        &mut self,
+        findings: Findings,
+        left: Findings,
+        is_last_resort: bool,
+        lost: &mut impl FnMut(Damage<'_>),
+    ) -> Res<bool> {
+        self.repair_store(left, is_last_resort, lost).await?;
+        let has_changed = self.repair_names(findings, lost).await?;
+        self.store.forget_lost().await.map(|()| has_changed)
+    }
+
+    #[inline(never)]
+    async fn repair_store(
+        &mut self,
+        findings: Findings,
+        is_last_resort: bool,
+        lost: &mut impl FnMut(Damage<'_>),
+    ) -> Res {
+        if !findings.is_damaged {
+            return self.store.remount().await;
         }
         // Each round that fails has found one more worn sector, and the strikes of a call are limited.
         let mut is_first = true;
@@ -101,9 +138,9 @@ match volume.mount().await {
             if core::mem::take(&mut is_first) && !dropped.is_empty() {
                 self.announce_dropped(&dropped, lost).await?;
             }
-            match self.store.rewrite(&dropped).await {
+            match self.store.rewrite(&dropped, is_last_resort).await {
                 Err(Fault::Retry) => self.store.reload().await?,
-                rewritten => return rewritten.map(|()| findings),
+                rewritten => return rewritten,
             }
         }
     }

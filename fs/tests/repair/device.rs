@@ -88,6 +88,28 @@ pub struct Used {
 }
 
 impl Used {
+    /// A sound volume on which each item has had one content.
+    pub fn of(rig: &Rig, life: Life) -> Self {
+        // Looking may finish a purge, so it is done on a copy.
+        let mut copy = Rig::mount(&rig.flash.fork(), rig.config);
+        let (newest, mut roles) = (items::read(&mut copy), Vec::new());
+        copy.sectors(|sector| roles.push(sector.role())).unwrap();
+        let history = newest
+            .iter()
+            .map(|(item, content)| (item.clone(), vec![content.clone()]));
+        Self {
+            is_worn: false,
+            life,
+            config: rig.config,
+            history: history.collect(),
+            newest,
+            roles,
+            head: crate::harm::head(&rig.flash),
+            capacity: life.format().free(),
+            flash: rig.flash.fork(),
+        }
+    }
+
     /// A copy to damage.
     pub fn flash(&self) -> Flash {
         self.flash.fork()
@@ -183,24 +205,15 @@ impl Device {
         }
     }
 
-    fn stop(mut self, life: Life) -> Used {
-        // Looking may finish a purge, so it is done on a copy.
-        let mut copy = Rig::mount(&self.rig.flash.fork(), self.rig.config);
-        let (newest, mut roles) = (items::read(&mut copy), Vec::new());
-        for (item, content) in &newest {
+    fn stop(self, life: Life) -> Used {
+        let used = Used::of(&self.rig, life);
+        for (item, content) in &used.newest {
             assert!(self.history[item].last() == Some(content), "{item:?}");
         }
-        copy.sectors(|sector| roles.push(sector.role())).unwrap();
         Used {
             is_worn: self.is_worn,
-            life,
-            config: self.rig.config,
-            history: std::mem::take(&mut self.history),
-            newest,
-            roles,
-            head: crate::harm::head(&self.rig.flash),
-            capacity: life.format().free(),
-            flash: self.rig.flash.fork(),
+            history: self.history,
+            ..used
         }
     }
 

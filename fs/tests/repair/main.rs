@@ -21,6 +21,7 @@ mod losses;
 mod verdict;
 
 mod calls;
+mod crowded;
 mod cuts;
 mod journal;
 mod leaks;

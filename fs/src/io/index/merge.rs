@@ -10,15 +10,14 @@ use super::journal::Moves;
 use super::lookup::{Child, Purpose};
 use super::sectors::Content;
 use super::slice::{READ_COST, Slice, Stage, Stretch};
-use super::{Index, Table, Walk};
+use super::{Index, Repair, Table, Walk};
 use crate::bytes::front;
 use crate::error::{Fault, Res, ensure};
 use crate::events::Event;
 use crate::format::entries;
 use crate::format::frame::{CHECK_LEN, Seed};
-use crate::format::geometry::Addr;
 use crate::format::header::Usage;
-use crate::format::key::Key;
+use crate::format::key::{Key, space};
 use crate::format::node::{NODE_LEN, Node};
 use crate::format::span::Span;
 use crate::io::medium::Medium;
@@ -38,16 +37,6 @@ pub(crate) struct Pass<'a> {
     pub repair: Option<&'a Repair<'a>>,
     /// Only this much of it is done now, and nothing is committed.
     pub slice: Option<Slice>,
-}
-
-/// What a pass does for a repair.
-#[derive(PartialEq)]
-pub(crate) enum Repair<'a> {
-    /// The journal is damaged, so the new root is left for the next head's header to commit. The keys whose
-    /// items lie at these addresses are left out.
-    Rewrite(&'a [Addr]),
-    /// Keys that are unknown become absent.
-    ForgetLost,
 }
 
 /// How many deleted keys of lost ranges a pass keeps as known to be absent. Nothing is charged for them, so
@@ -157,7 +146,7 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
         self.parent.node.start(1, Span::NONE);
         self.merge_leaves(tree).await?;
         let root = self.build_upper_levels(tree).await?;
-        if pass.victims.is_rescue() || matches!(pass.repair, Some(Repair::Rewrite(_))) {
+        if pass.victims.is_rescue() || pass.repair.is_some_and(|repair| repair.is_rewrite()) {
             self.journal.start_over(&mut tree.moves, root).await?;
         } else {
             self.journal.checkpoint(&mut tree.moves, root).await?;
@@ -187,20 +176,34 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
                     child = Child::Lost;
                 }
             }
-            if child == Child::Lost && tree.pass.repair == Some(&Repair::ForgetLost) {
-                child = Child::Empty;
-            }
+            let (is_lost, repair) = (child == Child::Lost, tree.pass.repair);
+            let stays_lost =
+                |key: &Key| is_lost && !repair.is_some_and(|repair| repair.forgets(key));
             // In a lost range only the keys written since are known. Each has a leaf of its own.
-            let is_island =
-                child != Child::Lost && tree.after_lost && !tree.leaf_open && walk.is_one_key();
-            if child == Child::Lost {
+            let is_island = !is_lost && tree.after_lost && !tree.leaf_open && walk.is_one_key();
+            let sinks = |key: &Key| {
+                (is_lost || is_island) && repair.is_some_and(|repair| repair.sinks(key))
+            };
+            if stays_lost(&walk.key) {
                 self.add_child(tree, &walk.key, Span::NONE).await?;
-            } else if !is_island || tree.known_absent < MAX_KNOWN_ABSENT {
+            } else if !is_island || tree.known_absent < MAX_KNOWN_ABSENT && !sinks(&walk.key) {
                 self.start_leaf(tree, &walk.key).await?;
             }
-            while let Some(mut span) = self.next_entry(&mut walk).await? {
-                if matches!(tree.pass.repair, Some(Repair::Rewrite(dropped)) if dropped.contains(&span.at))
-                {
+            // A lost range that is forgotten among the names may reach on to the objects.
+            let mut owes_mark = is_lost
+                && repair.is_some_and(|repair| repair.is_rewrite())
+                && walk.key.space() < space::OBJECT;
+            loop {
+                let entry = self.next_entry(&mut walk).await?;
+                if owes_mark && walk.has_passed(&[space::OBJECT], entry.is_none()) {
+                    owes_mark = false;
+                    self.add_child(tree, &[space::OBJECT], Span::NONE).await?;
+                }
+                let Some(mut span) = entry else { break };
+                if sinks(&walk.key) {
+                    continue;
+                }
+                if repair.is_some_and(|repair| repair.drops(span)) {
                     span = Span::NONE;
                 }
                 if span.live().is_some() || tree.known_absent < MAX_KNOWN_ABSENT {
@@ -218,7 +221,7 @@ impl<F: Medium, const RAM: usize> Index<F, RAM> {
                         tree.stage = Stage::Halting;
                     }
                 }
-                if child == Child::Lost {
+                if stays_lost(&walk.key) {
                     walk.key.advance();
                     self.add_child(tree, &walk.key, Span::NONE).await?;
                 }

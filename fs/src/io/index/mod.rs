@@ -5,12 +5,14 @@
 
 mod lookup;
 mod merge;
+mod repair;
 mod slice;
 mod upper;
 mod walk;
 
 pub(super) use lookup::{Child, Purpose};
-pub(super) use merge::{Pass, Passed, Repair};
+pub(super) use merge::{Pass, Passed};
+pub(super) use repair::Repair;
 pub(super) use slice::Slice;
 pub(super) use walk::Walk;
 

@@ -56,6 +56,11 @@ impl Walk {
         self.end.split_last() == Some((&0, &self.key))
     }
 
+    /// Whether the entry given last lies beyond `key`, or else the end of the leaf's range if the walk `is_at_end`.
+    pub(super) fn has_passed(&self, key: &[u8], is_at_end: bool) -> bool {
+        **(if is_at_end { &self.end } else { &self.key }) > *key
+    }
+
     /// Whether the tail has more entries in the leaf's range.
     pub(super) fn has_changes(&self) -> bool {
         self.change.is_some() && *self.changed < *self.end

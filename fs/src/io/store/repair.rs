@@ -87,18 +87,24 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
     }
 
     /// Commits all that the salvage shows, but for the keys whose items lie at the `dropped` addresses. It
-    /// fails with `Retry` if it has to start again from a [`reload`](Self::reload).
-    pub(crate) async fn rewrite(&mut self, dropped: &[Addr]) -> Res {
+    /// fails with `Retry` if it has to start again from a [`reload`](Self::reload). Only as a last resort does it give
+    /// up anything else for room.
+    pub(crate) async fn rewrite(&mut self, dropped: &[Addr], is_last_resort: bool) -> Res {
         let ids = if self.journal().has_skipped_damage() {
             LOST_IDS
         } else {
             0
         };
         self.journal_mut().take_ids(ids);
-        let (repair, mut rebuild, mut sacrifices) = (Repair::Rewrite(dropped), true, 0);
+        let repair = Repair::Rewrite {
+            dropped,
+            is_last_resort,
+        };
+        let (mut rebuild, mut sacrifices) = (true, 0);
         let before = self.journal_mut().give_up_head();
         let mut victims = Victims::NONE;
         loop {
+            ensure(sacrifices == 0 || is_last_resort, Fault::NoSector)?;
             let head = self.journal().head_sector();
             self.journal_mut().set_spare(head, false);
             self.count_and_sacrifice(sacrifices).await?;
@@ -132,6 +138,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
         // The new head names a spare. If that has to be a sacrifice, its items must not pass for intact.
         self.count().await?;
         let has_spare = self.sectors().free() > 0;
+        ensure(has_spare || is_last_resort, Fault::NoSector)?;
         self.count_and_sacrifice((!has_spare).into()).await?;
         let usage = self.ledger.bound();
         match victims.is_rescue() {
