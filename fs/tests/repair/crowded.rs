@@ -4,6 +4,7 @@
 use norlog::{LogOptions, Patrol, Role};
 
 use crate::cases::{Cases, seeds};
+use crate::cuts;
 use crate::device::{Life, Used};
 use crate::harm::invert;
 use crate::items::{self, Item, assert_same};
@@ -62,7 +63,7 @@ fn places(used: &Used, count: usize) -> Vec<usize> {
         used.roles[at / SECTOR] == Role::Index && at % SECTOR > 32 && image[at] != 0xff
     };
     let written: Vec<_> = (0..image.len()).filter(is_node).collect();
-    // The root is written last in its sector.
+    // The upper nodes of a pass are written last.
     let ends = written
         .chunk_by(|a, b| a / SECTOR == b / SECTOR)
         .map(|sector| sector[sector.len() - 1].saturating_sub(8));
@@ -106,6 +107,20 @@ fn a_repair_finds_room_and_keeps_every_key_that_could_be_read() {
                 });
             }
         }
+    }
+    cases.finish();
+}
+
+/// On this volume a repair has no room for what is known of the files under some lost nodes, and so starts again.
+#[test]
+fn such_a_repair_can_be_cut_too() {
+    let (mut cases, used) = (Cases::new(), Crowd::Files.fill(Life { kib: 40, seed: 5 }));
+    for at in places(&used, 8) {
+        cuts::sweep(&mut cases, &format!("{at:#x}"), at / SECTOR, 17, || {
+            let patient = Patient::new(&used);
+            invert(&patient.flash, at, &[1; 6]);
+            patient
+        });
     }
     cases.finish();
 }

@@ -9,13 +9,17 @@ use crate::harm::Harm;
 use crate::losses;
 use crate::verdict::Patient;
 
-/// Cuts the repair at each of its writes. The next one must keep all that an uncut one does, and the two
+/// Cuts the repair at each of its writes, or at one in every `step`. The next one must keep all that an uncut one does, and the two
 /// together must report the rest.
-fn sweep(cases: &mut Cases, used: &Used, sector: usize, harm: Harm) {
-    let name = Patient::name(used, sector, harm);
-    let struck = || Patient::struck(used, sector, harm);
-    let mut uncut = None;
-    for nth in 1.. {
+pub fn sweep<'a>(
+    cases: &mut Cases,
+    name: &str,
+    sector: usize,
+    step: usize,
+    struck: impl Fn() -> Patient<'a>,
+) {
+    let (used, mut uncut) = (struck().used, None);
+    for nth in (1..).step_by(step) {
         let mut patient = struck();
         let mut volume: Volume<_> = patient.boot();
         let tear = Tear::SWEEP[(nth as usize + sector) % Tear::SWEEP.len()];
@@ -57,7 +61,10 @@ fn a_repair_that_is_cut_at_any_write_is_finished_by_the_next() {
         let harms = [Harm::TwoBitsInEachPage, Harm::Zeroed, Harm::Garbage];
         let all = sectors.zip(harms.into_iter().cycle().skip(seed as usize % 3));
         for (sector, harm) in all.skip(seed as usize / 2 % 2).step_by(2) {
-            sweep(&mut cases, &used, sector, harm);
+            let name = Patient::name(&used, sector, harm);
+            sweep(&mut cases, &name, sector, 1, || {
+                Patient::struck(&used, sector, harm)
+            });
         }
     }
     cases.finish();
