@@ -84,7 +84,7 @@ fn a_file_whose_sync_was_cut_takes_two_passes_over_the_tail_for_each_change_at_m
         rig.flash.cut_at(nth, Tear::NOTHING);
         _ = rig.close(file);
         rig.flash.power_on();
-        let (mount, _) = reads!(&rig.flash, |volume| ());
+        let (mount, _) = reads!(&rig.flash, |volume| assert!(volume.stat("app.bin").is_ok()));
         let (default, little) = reads_for_file(&rig.flash, &content);
         let bound = default + 2 * PLACES as u64 * mount;
         assert!(

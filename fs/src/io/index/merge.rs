@@ -10,7 +10,7 @@ use super::journal::Moves;
 use super::lookup::{Child, Purpose};
 use super::sectors::Content;
 use super::slice::{READ_COST, Slice, Stage, Stretch};
-use super::{Index, Repair, Table, Walk};
+use super::{Index, Table, Walk};
 use crate::bytes::front;
 use crate::error::{Fault, Res, ensure};
 use crate::events::Event;
@@ -34,9 +34,22 @@ pub(crate) struct Pass<'a> {
     pub max_small: u32,
     /// For the states that it records.
     pub usage: Usage,
-    pub repair: Option<&'a Repair<'a>>,
+    pub repair: Option<&'a dyn Repair>,
     /// Only this much of it is done now, and nothing is committed.
     pub slice: Option<Slice>,
+}
+
+/// What a pass asks of a repair. It is a trait so that firmware which never repairs links none of the answers.
+pub(crate) trait Repair: Sync {
+    /// Whether the journal may be damaged. The new root is then left for the next head's header to commit, and the parts of
+    /// objects in a lost range stay unknown.
+    fn is_rewrite(&self) -> bool;
+    /// Whether the unknown keys that follow `key` in its space become absent.
+    fn forgets(&self, key: &Key) -> bool;
+    /// Whether `key`, which is known within a lost range, becomes unknown too.
+    fn sinks(&self, key: &Key) -> bool;
+    /// Whether the key of this item is left out.
+    fn drops(&self, item: Span) -> bool;
 }
 
 /// How many deleted keys of lost ranges a pass keeps as known to be absent. Nothing is charged for them, so

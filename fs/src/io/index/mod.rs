@@ -12,7 +12,7 @@ mod walk;
 
 pub(super) use lookup::{Child, Purpose};
 pub(super) use merge::{Pass, Passed};
-pub(super) use repair::Repair;
+pub(super) use repair::{ForgetLost, Rewrite};
 pub(super) use slice::Slice;
 pub(super) use walk::Walk;
 

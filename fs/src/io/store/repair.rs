@@ -3,7 +3,7 @@
 //! The new index goes to sectors that the salvage does not need, and one new header commits it. Until then
 //! a repair that is cut has changed nothing that the next one reads.
 
-use super::index::{Pass, Passed, Repair};
+use super::index::{ForgetLost, Pass, Passed, Rewrite};
 use super::{Store, TailScan};
 use crate::error::{Fault, Res, ensure, intact};
 use crate::format::geometry::{Addr, Sector};
@@ -96,7 +96,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             0
         };
         self.journal_mut().take_ids(ids);
-        let repair = Repair::Rewrite {
+        let repair = Rewrite {
             dropped,
             is_last_resort,
         };
@@ -206,7 +206,7 @@ impl<F: Medium, const RAM: usize> Store<F, RAM> {
             self.prepare_pass().await?;
             self.call.rebuilds = true;
             let pass = Pass {
-                repair: Some(&Repair::ForgetLost),
+                repair: Some(&ForgetLost),
                 ..self.start_pass(&Victims::NONE)
             };
             self.index.pass(&pass).await?;
