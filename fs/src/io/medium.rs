@@ -10,7 +10,7 @@ use embedded_storage_async::nor_flash::{ErrorType, NorFlash, ReadNorFlash};
 #[allow(async_fn_in_trait)]
 pub trait ReadMedium: ErrorType {
     const READ_UNIT: usize;
-    /// Without this, the store neither recovers nor salvages, and keeps no table and no map of the sectors.
+    /// Without this, the store neither recovers nor salvages, and keeps no map of the sectors.
     const WRITES: bool = true;
 
     async fn read_at(&mut self, offset: u32, bytes: &mut [u8]) -> Result<(), Self::Error>;

@@ -135,7 +135,10 @@ fn a_lookup_that_is_dropped_on_its_way_through_the_tail_misleads_no_later_one() 
             let mut context = Context::from_waker(Waker::noop());
             assert!((0..polls).all(|_| lookup.as_mut().poll(&mut context).is_pending()));
         }
-        assert_eq!(block_on(reader.get(&[199], &mut value)), Ok(Some(1)));
-        assert_eq!(value, [199]);
+        // The table was last good for the first of these.
+        for key in [0, 199] {
+            assert_eq!(block_on(reader.get(&[key], &mut value)), Ok(Some(1)));
+            assert_eq!(value, [key]);
+        }
     }
 }

@@ -75,7 +75,7 @@ fn places(used: &Used, count: usize) -> Vec<usize> {
 }
 
 #[test]
-fn a_repair_finds_room_and_keeps_every_key_that_could_be_read() {
+fn a_repair_finds_room_and_keeps_every_key_and_file_that_could_be_read() {
     let mut cases = Cases::new();
     for (crowd, round) in Crowd::ALL
         .into_iter()
@@ -98,12 +98,17 @@ fn a_repair_finds_room_and_keeps_every_key_that_could_be_read() {
                             _ = rig.put(key.as_bytes(), value);
                         }
                     }
-                    let is_readable = |item: &&Item| {
-                        matches!(item, Item::Key(key) if rig.get(key.as_bytes(), &mut [0; 4]) == Ok(Some(4)))
+                    let is_readable = |item: &&Item| match item {
+                        Item::Key(key) => rig.get(key.as_bytes(), &mut [0; 4]) == Ok(Some(4)),
+                        Item::File(path) => rig.read_file(path, &mut [0; 260]).is_ok(),
+                        _ => false,
                     };
                     let readable: Vec<_> = used.newest.keys().filter(is_readable).collect();
                     let left = patient.cure();
-                    assert_eq!(readable.into_iter().find(|key| !left.contains_key(key)), None);
+                    assert_eq!(
+                        readable.into_iter().find(|key| !left.contains_key(key)),
+                        None
+                    );
                 });
             }
         }
