@@ -52,6 +52,12 @@ impl Crowd {
         // Logs go on by dropping their oldest records.
         let refused = (0..50 * life.kib as u32).find_map(|number| self.add(&mut rig, number).err());
         assert!(refused == Some(Error::Full) || matches!((self, refused), (Self::Logs, None)));
+        // A volume merges as it runs full. Overwrites then give it a long tail again, all over the index.
+        if matches!(self, Self::Attributes) {
+            for number in 0..4 * life.kib {
+                assert_eq!(rig.set_attribute(&number.to_string(), 1, b"b"), Ok(()));
+            }
+        }
         Used::of(&rig, life)
     }
 }
